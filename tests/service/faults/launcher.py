@@ -84,6 +84,17 @@ class RiggedProducer(Producer):
 
 
 class RiggedConsumer(Consumer):
+    is_closing = False
+
+    def close(self):
+        self.is_closing = True
+        super().close()
+
+    def consumer_group_metadata(self):
+        if self.is_closing:  # the real client does this only if it meets a rebalance
+            raise RuntimeError("Consumer group metadata not available")
+        return super().consumer_group_metadata()
+
     def consume(self, *arguments):
         batch = super().consume(*arguments)
         if any(each.error() is None for each in batch):

@@ -47,6 +47,17 @@ def test_scaling_from_one_copy_to_three_and_back_under_load(make_rig, protocol):
     assert rig.rewinds() == 0
 
 
+def test_a_copy_that_is_stopped_commits_what_it_has_read_before_it_leaves(make_rig):
+    rig = make_rig(partitions=1, input={"commit_seconds": 60})
+    copy, trap = rig.start_trapped(first=("input.read", "note"))
+    await_log(copy, "folding")
+    rig.flow(1)
+    trap.wait()
+    copy.stop()
+    assert copy.process.returncode == 0, copy.output()
+    assert rig.group_offsets() == rig.service.ends()
+
+
 def test_the_new_protocol_refuses_classic_settings_and_a_spare_copy_is_ready(make_rig):
     rig = make_rig(partitions=1, kafka={"group.protocol": "consumer"})
     rig.start().ready()

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaException
 
 from sketchfit.features.census import CensusTaker
 from sketchfit_kafka.ingest.decoder import Decoder, HaltAt, Rejection
@@ -71,12 +71,11 @@ class Worker:
                 self._context.health.beat("worker")
                 with self._recovering(stop):
                     self._step(stop)
-        except BaseException:
-            self._abandon()
-            raise
+            self._commit_before_leaving()
         finally:
-            self._member.close()  # revokes the partitions, which commits
+            # First, since a client that is closing may have left its group before it says so.
             self._abandon()
+            self._member.close()
 
     def _step(self, stop: threading.Event) -> None:
         self._member.poll(0 if self._pending else 0.1)
@@ -156,10 +155,7 @@ class Worker:
         positions.require_same_topics(self._cluster, pending.view, pending.ends)
         delta = pending.encoded()
         letters = [dead_letter(each, topics.rejected, limit) for each in pending.rejections]
-        try:
-            member = self._member.consumer.consumer_group_metadata()
-        except RuntimeError as error:  # a client that is closing may have left its group already
-            raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID, str(error))) from None
+        member = self._member.consumer.consumer_group_metadata()
         offsets = GroupOffsets(pending.group_offsets(self._leader_epochs), member)
         census = censuses.outgoing(pending.census, pending.view.generation, topics.deltas, limit)
         self._producer().commit([*census, *chunked(topics.deltas, delta, limit), *letters], offsets)
@@ -188,7 +184,7 @@ class Worker:
         self._intake = self._pending = self._undecoded = None
         self._context.health.set("registry")
 
-    def _on_revoke(self) -> None:
+    def _commit_before_leaving(self) -> None:
         if self._pending and not self._pending.is_empty:
             with self._recovering(None):
                 self._commit(self._pending)
@@ -199,7 +195,7 @@ class Worker:
 
     @contextmanager
     def _recovering(self, stop: threading.Event | None) -> Iterator[None]:
-        """`stop` is None inside a rebalance, which must not be held up."""
+        """`stop` is None in a rebalance or a shutdown, which must not be held up."""
         try:
             try:
                 yield
@@ -227,7 +223,7 @@ class Worker:
         name, topics = self._config.name, self._config.input.topics
         # Workers hold no state, so an even spread matters and stickiness does not.
         return Membership(
-            self._cluster, name, topics, "roundrobin", self._on_change, self._on_revoke
+            self._cluster, name, topics, "roundrobin", self._on_change, self._commit_before_leaving
         )
 
     def _producer(self) -> Transactions:
