@@ -51,8 +51,7 @@ def _checksum(method: str) -> int:
         return code_checksum([Path(samplers.__file__)])
     # Folding is exact, so only these parts of the package can change a sketch's model.
     package = Path(sketchfit.__file__).parent
-    parts = [
-        package / "core" / f"{name}.py" for name in ("hashing", "layout", "thresholds", "snapshot")
-    ]
+    names = "hashing", "layout", "patterns", "thresholds", "snapshot"
+    parts = [*(package / "core" / f"{name}.py" for name in names), *package.glob("core/kinds/*.py")]
     ours = [Path(module.__file__) for module in (sketches, early_stop)]
     return code_checksum([*ours, *parts, *package.glob("solver/**/*.py")])

@@ -54,7 +54,9 @@ def batches(places, seed):
 
 
 def assert_is_table(state, log, places):
-    whole = folded(Settings(features=("a", "b", "c"), updates="upserts"), log.take(places))
+    whole = SketchState(SETTINGS)
+    whole.sample.capacity = len(log)
+    whole.fold(log.take(places))
     held = state.sample.settled()
     passing = whole.sample.thinned_to(state.sample.thresholds)
     assert len(held) >= SETTINGS.size // 3

@@ -10,7 +10,9 @@ from click.testing import CliRunner
 from sketchfit.core.difference import difference
 from sketchfit.storage import saved
 from sketchfit_kafka.cli import sketchfit
+from sketchfit_kafka.service.operations import view_of
 from tests.service.faults.rig import IMPATIENT, Rig, assert_killed, await_log
+from tests.support.traffic import Traffic
 from tests.support.waiting import eventually
 
 SIZE = 512
@@ -187,3 +189,14 @@ def test_ids_that_move_between_partitions_are_warned_of(make_table):
     table.service.send(table.log, partition=0)
     [warning] = table.service.caught_up().warnings
     assert "more than one partition" in warning
+
+
+def test_thresholds_too_long_for_the_message_limit_stay_with_the_solver(deploy):
+    names, size = [f"x{n}" for n in range(12)], 16384
+    limits = {"kafka": {"message.max.bytes": 16384}, "sketch": {"size": size}}
+    service, traffic = deploy(names, input={"updates": "upserts"}, **limits), Traffic(names)
+    service.send(traffic.inserts(4 * size))
+    service.start()
+    service.caught_up()
+    service.assert_holds(traffic.sketch(service.config.settings))
+    assert view_of(service.cluster).status.thresholds is None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import msgspec
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from sketchfit_kafka.config.sections import Properties
@@ -31,6 +32,11 @@ class GroupOffsets(NamedTuple):
 
 def chunked(topic: str, data: bytes, message_bytes: int) -> Iterator[Outgoing]:
     return (Outgoing(topic, *chunk) for chunk in cut(data, message_bytes - OVERHEAD_BYTES))
+
+
+def leaves_room(part: object, message_bytes: int) -> bool:
+    """Whether a part that a message can do without is small enough to go in."""
+    return len(msgspec.json.encode(part)) <= message_bytes // 4
 
 
 class Transactions:

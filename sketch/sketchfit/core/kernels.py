@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketchfit.core.fixed import BASE, DECADES, HALF, LARGEST_HIGH, SCALES, STEPS, UNIT, WHOLES
-from sketchfit.core.mixing import GOLDEN, MIX_1, MIX_2
+from sketchfit.core.mixing import GOLDEN, MIX_1, MIX_2, PATTERN_BITS
 from sketchfit.core.piece import Piece
 from sketchfit.utils.arrays import Bytes, Flags, Floats, Hashes, Integers
 from sketchfit.utils.compiled import inlined, kernel
@@ -134,8 +134,20 @@ def _limbs(value: float) -> tuple[int, int]:
 
 
 @inlined
-def _size(high: int, low: int) -> float:
-    return abs(high * float(WHOLES) + low / float(UNIT))
+def _value(high: int, low: int) -> float:
+    return high * float(WHOLES) + low / float(UNIT)
+
+
+@inlined
+def _pattern_part(column: Any, value: float) -> Any:
+    """What a cell adds to its row's pattern. A zero adds nothing."""
+    return _mix(np.float64(value).view(np.uint64) & PATTERN_BITS | U64(column)) * U64(value != 0)
+
+
+@inlined
+def _pattern_rule(pattern: Any, groups: int, width: int) -> int:
+    """With no groups, this is the uniform rule."""
+    return width - 1 - groups + (int(pattern >> U64(32)) * groups >> 32)
 
 
 @inlined
@@ -158,6 +170,7 @@ def fold_cells(
     sums: Integers,
     thresholds: Floats,
     by_magnitude: bool,
+    groups: int,
 ) -> tuple[bool, Flags]:
     """Add the cells to `sums`, unless that has no slots.
 
@@ -180,10 +193,15 @@ def fold_cells(
                     overflowed |= _add(sums, U64(bucket), column, sign * high, sign * low)
             # The rounded value decides, but the raw one rules most rows out without dividing.
             is_close |= abs(value) * 1.001 + 1e-9 > uniform * thresholds[label, column]
-        if by_magnitude and is_close and not is_held:
+        if by_magnitude and (is_close or groups) and not is_held:
+            pattern = U64(0)
             for cell in range(starts[row], starts[row + 1]):
                 high, low = _limbs(values[U64(cell)])
-                is_held |= _size(high, low) > uniform * thresholds[label, columns[U64(cell)]]
+                column, value = U64(columns[U64(cell)]), _value(high, low)
+                is_held |= abs(value) > uniform * thresholds[label, column]
+                pattern += _pattern_part(column, value)
+            rule = _pattern_rule(pattern, groups, thresholds.shape[1])
+            is_held |= uniform * thresholds[label, rule] < 1
         held[row] = is_held
     return not overflowed, held
 
@@ -228,18 +246,25 @@ def claims(
     columns: Integers,
     limbs: Integers,
     thresholds: Floats,
+    groups: int,
 ) -> tuple[Integers, Integers, Floats, Floats]:
     """The entry, rule, size and uniform number of each claim that passes, by magnitude."""
-    room, width = len(labels) + len(columns) + 1, thresholds.shape[1]
+    extra, width = U64(2 if groups else 1), thresholds.shape[1]
+    room = int(extra) * len(labels) + len(columns) + 1
     entries, rules = np.empty(room, np.int32), np.empty(room, np.int32)
     sizes, draws = np.empty(room), np.empty(room)
     passed = first = U64(0)
     for entry in range(len(labels)):
         label, uniform, last = labels[entry], uniforms[entry], first + U64(lengths[entry])
-        for cell in range(first, last + U64(1)):
+        pattern = U64(0)
+        for cell in range(first, last + extra):
             column, size = width - 1, 1.0
             if cell < last:
-                column, size = columns[cell], _size(limbs[cell, 0], limbs[cell, 1])
+                column, value = columns[cell], _value(limbs[cell, 0], limbs[cell, 1])
+                size = abs(value)
+                pattern += _pattern_part(column, value)
+            elif cell > last:
+                column = _pattern_rule(pattern, groups, width)
             # Written whether it passes or not: a branch here would be mispredicted.
             entries[passed], rules[passed] = entry, label * width + column
             sizes[passed], draws[passed] = size, uniform

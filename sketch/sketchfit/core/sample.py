@@ -6,7 +6,7 @@ from sketchfit.core import fixed
 from sketchfit.core.entries import Entries
 from sketchfit.core.erasures import Erasures
 from sketchfit.core.settings import Settings
-from sketchfit.core.thresholds import claims_of, probabilities, raised
+from sketchfit.core.thresholds import claims_of, probabilities, raised, rule_count
 from sketchfit.utils.arrays import Floats, Hashes
 
 
@@ -16,7 +16,7 @@ class Sample:
     def __init__(self, settings: Settings, capacity: int) -> None:
         self.settings = settings
         self.capacity = capacity
-        self.thresholds: Floats = np.zeros((2, len(settings.columns) + 1))
+        self.thresholds: Floats = np.zeros((2, rule_count(settings)))
         self.overflowed = False
         self._parts = [Entries.empty()]
         self._erasures = Erasures()

@@ -64,6 +64,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         """Columns, and after them the intercept."""
         return len(self.columns) + self.intercept
 
+    @property
+    def pattern_groups(self) -> int:
+        return self.kind.pattern_groups(self.size)
+
     def differences(self, other: "Settings", *, fills: bool = False) -> list[str]:
         """Each mismatch, by name. Fill values change no column's meaning, so count on request."""
         return [

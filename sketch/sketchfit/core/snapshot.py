@@ -36,7 +36,7 @@ class Snapshot:
     label_totals: Floats  # of x, over all rows of each label
     row_counts: tuple[int, int]  # of each label, unweighted
     whole: tuple[bool, bool]  # for each label, whether the sample holds all of its rows
-    thresholds: Floats
+    uniform_thresholds: Floats  # of each label
     capacity: int
     # The sample. An entry adds importance × multiplicity × its row to the sums above; with cell
     # updates its row is a running sum, whose intercept is the multiplicity, and is added once.
@@ -98,7 +98,7 @@ def snapshot_of(
         label_totals=label_totals,
         row_counts=(int(row_counts[0]), int(row_counts[1])),
         whole=(bool(whole[0]), bool(whole[1])),
-        thresholds=thresholds,
+        uniform_thresholds=thresholds[:, -1],
         capacity=layout.capacity,
         rows=rows,
         labels=entries.labels,

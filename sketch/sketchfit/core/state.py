@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 from scipy import sparse
 
-from sketchfit.core import fixed, hashing
+from sketchfit.core import fixed, hashing, patterns
 from sketchfit.core.buckets import Buckets
 from sketchfit.core.entries import Entries
 from sketchfit.core.layout import layout_of
@@ -138,8 +138,12 @@ class SketchState:
         thresholds, uniforms = self.sample.thresholds, hashing.uniforms(piece.keys)
         held = uniforms * thresholds[labels, -1] < 1
         if by_magnitude(self.settings):
+            values = fixed.to_floats(limbs)
             bars = uniforms[owners] * thresholds[labels[owners], columns]
-            held[owners[np.abs(fixed.to_floats(limbs)) > bars]] = True
+            held[owners[np.abs(values) > bars]] = True
+            if count := self.settings.pattern_groups:
+                groups = patterns.groups_of(owners, columns, values, len(slots), count)
+                held |= uniforms * thresholds[labels, len(self.settings.columns) + groups] < 1
         held &= standing
         rows, cells = np.flatnonzero(held), np.flatnonzero(held[owners])
         lengths = np.bincount(owners[cells], minlength=len(slots)).astype(np.int32)
@@ -156,6 +160,7 @@ class SketchState:
             self.buckets.sums,
             sample.thresholds,
             by_magnitude(self.settings),
+            self.settings.pattern_groups,
         )
         rows = np.flatnonzero(held & standing)
         return in_range, rows, kernels.sampled_cells(piece, rows)

@@ -1,21 +1,22 @@
 """Which rows the sample holds.
 
-Each label has a threshold τ for each column, and a last one for a column of ones (the uniform
-rule). A row is held when |x| > u τ in any of them. With cell updates and in the paper's methods
-only the uniform rule applies.
+Each label has a threshold τ for each column, then for each group of patterns, in which a row has a
+1, and last for a column of ones (the uniform rule). A row is held when |x| > u τ in any of them.
+With cell updates and in the paper's methods only the uniform rule applies.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchfit.core import fixed, hashing
+from sketchfit.core import fixed, hashing, patterns
 from sketchfit.core.entries import Entries
 from sketchfit.core.settings import Settings
 from sketchfit.utils import compiled
 from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _UNIFORM_SHARE = 0.35
+_PATTERN_COLUMNS = 4  # evenly filled, the groups of patterns get the room of so many full columns
 _FINEST_STRIDE = 64
 # One sortable integer holds a claim's label and column, its priority, and its entry.
 _GRADE_BITS, _ENTRY_BITS = 23, 25
@@ -43,20 +44,35 @@ def by_magnitude(settings: Settings) -> bool:
     return not settings.kind.adds_cells and settings.method == "guarded"
 
 
+def rule_count(settings: Settings) -> int:
+    return len(settings.columns) + settings.pattern_groups + 1
+
+
+def completed(thresholds: Floats, settings: Settings) -> Floats:
+    """Thresholds saved without patterns hold the same rows if those follow the uniform rule."""
+    missing = rule_count(settings) - thresholds.shape[1]
+    return np.pad(thresholds, ((0, 0), (0, missing)), "edge")
+
+
 def claims_of(entries: Entries, thresholds: Floats, settings: Settings) -> Claims:
     uniforms = hashing.uniforms(entries.keys)
     if by_magnitude(settings) and compiled.worthwhile(len(entries.columns)):
         from sketchfit.core import kernels
 
         cells = entries.lengths, entries.columns, entries.limbs
-        return Claims(*kernels.claims(entries.labels, uniforms, *cells, thresholds))
+        return Claims(
+            *kernels.claims(entries.labels, uniforms, *cells, thresholds, settings.pattern_groups)
+        )
     width = thresholds.shape[1]
     firsts = entries.labels.astype(np.int64) * width
-    kinds = [Claims(np.arange(len(entries)), firsts + width - 1, np.ones(len(entries)), uniforms)]
+    everyone, ones = np.arange(len(entries)), np.ones(len(entries))
+    kinds = [Claims(everyone, firsts + width - 1, ones, uniforms)]
     if by_magnitude(settings):
-        owners = entries.owners
-        sizes = np.abs(fixed.to_floats(entries.limbs))
-        kinds.append(Claims(owners, firsts[owners] + entries.columns, sizes, uniforms[owners]))
+        owners, columns, values = entries.owners, entries.columns, fixed.to_floats(entries.limbs)
+        kinds.append(Claims(owners, firsts[owners] + columns, np.abs(values), uniforms[owners]))
+        if count := settings.pattern_groups:
+            groups = patterns.groups_of(owners, columns, values, len(entries), count)
+            kinds.append(Claims(everyone, firsts + len(settings.columns) + groups, ones, uniforms))
     passing = [np.flatnonzero(kind.passing(thresholds)) for kind in kinds]
     return Claims(
         *(
@@ -95,7 +111,7 @@ def raised(
     held[entries] = True
     sizes = np.bincount(groups[held], minlength=2)
 
-    result, strides = thresholds.copy(), _strides(claims, thresholds, settings.kind.breadth_power)
+    result, strides = thresholds.copy(), _strides(claims, thresholds, settings)
     for group in (0,) if shared else (0, 1):
         room = max(capacity // 2, capacity - sizes[1 - group])
         if sizes[group] <= room:
@@ -140,20 +156,22 @@ def _above(grades: Integers) -> Floats:
     return ((grades + 1) << 8).astype(np.int32).view(np.float32).astype(np.float64)
 
 
-def _strides(claims: Claims, thresholds: Floats, power: float) -> Integers:
+def _strides(claims: Claims, thresholds: Floats, settings: Settings) -> Integers:
     """The turns that each rule waits between claims, so that its room goes as breadth ** power.
 
     A rule's breadth is about how many rows it draws from: its claims over their mean chance. For
     a category that is its number of rows, and no one wild value can move it.
     """
-    if not power:
+    if not (power := settings.kind.breadth_power):
         return np.ones(thresholds.shape, np.int64)
     chances = claims.sizes / np.maximum(thresholds.take(claims.rules), claims.sizes)
     counts = np.bincount(claims.rules, minlength=thresholds.size)
     totals = np.bincount(claims.rules, chances, thresholds.size)
     breadths = (1 + counts**2 / np.maximum(totals, 1e-30)).reshape(thresholds.shape)
-    narrowness = breadths.max(axis=1, keepdims=True) / breadths
-    return np.asarray(_FINEST_STRIDE * narrowness**power, np.int64)
+    strides = _FINEST_STRIDE * (breadths.max(axis=1, keepdims=True) / breadths) ** power
+    of_patterns = slice(len(settings.columns), -1)
+    strides[:, of_patterns] *= settings.pattern_groups ** (1 - power) / _PATTERN_COLUMNS
+    return np.asarray(strides, np.int64)
 
 
 def _kept_by_rule(

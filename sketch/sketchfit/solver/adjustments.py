@@ -27,7 +27,6 @@ def without(snapshot: Snapshot, ignored: Sequence[str]) -> Snapshot:
         settings=msgspec.structs.replace(settings, features=features),
         levels=tuple(level._replace(sums=level.sums[:, kept]) for level in snapshot.levels),
         label_totals=snapshot.label_totals[:, kept],
-        thresholds=snapshot.thresholds[:, [*is_kept, True]],
         rows=snapshot.rows[:, kept],
     )
 

@@ -11,7 +11,7 @@ from sketchfit.core.entries import Entries
 from sketchfit.core.hashing import has_repeats
 from sketchfit.core.settings import Settings
 from sketchfit.core.state import SketchState
-from sketchfit.core.thresholds import probabilities
+from sketchfit.core.thresholds import completed, probabilities
 from sketchfit.storage.envelope import Opened, require
 from sketchfit.utils.arrays import Integers
 
@@ -19,7 +19,7 @@ Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 _MOST_ROWS = 2**56
 
 
-class Shape(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Shape(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """What a reader must know before the arrays."""
 
     levels: tuple[tuple[float, Count], ...]  # so that a changed layout is never misread
@@ -29,6 +29,7 @@ class Shape(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     cells: Count
     overflowed: bool
     positional_ids: bool
+    pattern_groups: Count = 0
 
 
 def pack(state: SketchState) -> tuple[Shape, list[NDArray[Any]]]:
@@ -51,6 +52,7 @@ def pack(state: SketchState) -> tuple[Shape, list[NDArray[Any]]]:
         len(entries.columns),
         state.overflowed,
         state.positional_ids,
+        state.settings.pattern_groups,
     )
     return shape, [
         slots.astype("<u4"),
@@ -88,7 +90,9 @@ def unpack(
     lengths, columns, limbs = _unpack_cells(source, shape.slots, shape.sums, width, shape)
     buckets.sums.reshape(-1, 2)[np.repeat(slots * width, lengths) + columns] = limbs
 
-    thresholds = source.array("<f8", 2 * (width + 1)).reshape(2, -1)
+    require(shape.pattern_groups in (0, settings.pattern_groups), "its thresholds do not fit")
+    rules = width + shape.pattern_groups + 1
+    thresholds = completed(source.array("<f8", 2 * rules).reshape(2, -1), settings)
     require(np.all((thresholds >= 0) & (thresholds < 1e38)), "a threshold is out of range")
     keys, labels = source.array("<u8", shape.entries), source.array("u1", shape.entries)
     require(np.all(labels <= 1), "a label is not 0 or 1")

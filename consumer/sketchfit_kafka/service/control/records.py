@@ -12,6 +12,7 @@ from typing import Annotated
 import msgspec
 
 from sketchfit.core.settings import Settings
+from sketchfit.core.thresholds import rule_count
 from sketchfit.core.window import Window
 from sketchfit.features.census import Census
 from sketchfit.features.shapes import Cross, Curve
@@ -116,7 +117,8 @@ class Status(_Record, frozen=True, kw_only=True):
     def require_fit(self, settings: Settings) -> None:
         width = len(settings.columns) + 1
         if self.thresholds is not None:
-            require(list(map(len, self.thresholds)) == [width] * 2, "its thresholds do not fit")
+            fitting = [width] * 2, [rule_count(settings)] * 2
+            require(list(map(len, self.thresholds)) in fitting, "its thresholds do not fit")
         if self.published is not None:
             require(len(self.published.weights) == width, "its model does not fit")
             shapes = self.published.curves, self.published.crosses

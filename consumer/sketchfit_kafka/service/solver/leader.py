@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from sketchfit_kafka.client.models import ModelMessage, encode_model, newest_model
 from sketchfit_kafka.kafka.offsets import behind, flat, nested
-from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked
+from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, leaves_room
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause, Stopped
 from sketchfit_kafka.service.control.generations import require_agreement
@@ -180,6 +180,7 @@ class Leader:
         ledger, panes = self._ledger, self._ledger.panes
         # So that it is of about the rows that the sketch now holds.
         ledger.census = ledger.census.within(max(self._rows(), _LEAST_CENSUS_ROWS))
+        thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
         status = replace(
             self._status,
             epoch=ledger.epoch,
@@ -187,7 +188,7 @@ class Leader:
             offsets=nested(ledger.offsets),
             rows=self._rows(),
             paused=paused,
-            thresholds=None if panes.window else panes.pane(0).sample.thresholds.tolist(),
+            thresholds=thresholds if leaves_room(thresholds, self._context.message_bytes) else None,
             newest_time=panes.newest_time,
             published=self._publisher.published,
             saved=saved or self._status.saved,

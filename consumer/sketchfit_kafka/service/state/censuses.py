@@ -8,7 +8,7 @@ import msgspec
 from confluent_kafka import Message
 
 from sketchfit.features.census import Census
-from sketchfit_kafka.kafka.transactions import Outgoing
+from sketchfit_kafka.kafka.transactions import Outgoing, leaves_room
 
 _KEY = b"census"  # no chunk's key is so short
 
@@ -20,7 +20,7 @@ class _Report(msgspec.Struct):
 
 def fitting(census: Census, message_bytes: int) -> Census:
     """An empty one, rather than one that could make a message too large to write."""
-    return census if len(msgspec.json.encode(census)) <= message_bytes // 4 else Census()
+    return census if leaves_room(census, message_bytes) else Census()
 
 
 def outgoing(census: Census, generation: str, topic: str, message_bytes: int) -> list[Outgoing]:

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 from confluent_kafka import TopicPartition
 
+from sketchfit.core.thresholds import completed
 from sketchfit.core.window import Panes
 from sketchfit.features.census import Census
 from sketchfit_kafka.ingest.decoder import Batch, Rejection
@@ -52,7 +53,8 @@ class PendingDelta:
         status = self.view.status
         for updates, times in batch.parts:
             if status.thresholds is not None and not self.panes.states:
-                self.panes.pane(0).sample.raise_to(np.array(status.thresholds))
+                thresholds = completed(np.array(status.thresholds), self.panes.settings)
+                self.panes.pane(0).sample.raise_to(thresholds)
             self.tally["expired"] += self.panes.fold(updates, times)
             self.tally["updates"] += len(updates)
             self.tally["cells"] += updates.cells

@@ -20,6 +20,10 @@ class Kind(ABC):
     def buckets(self, size: int) -> int:
         """How much of a sketch's size the default method gives to buckets."""
 
+    def pattern_groups(self, size: int) -> int:
+        """How many groups the rows' patterns are hashed into, each with a threshold."""
+        return 0
+
     def replaced(self, keys: Hashes) -> Hashes:
         """The keys whose earlier rows are gone once updates with these keys are folded."""
         return keys[:0]

@@ -23,6 +23,10 @@ class Upserts(Rows):
     def buckets(self, size: int) -> int:
         return 0
 
+    def pattern_groups(self, size: int) -> int:
+        # More gain little, and every delta and status carries their thresholds.
+        return min(size // 64, 256)
+
     def replaced(self, keys: Hashes) -> Hashes:
         return keys
 

@@ -89,7 +89,7 @@ def about_updates(snapshot: Snapshot) -> Iterator[str]:
         )
     alone = (counts == 0) & ~both[ids]
     if both.any():  # then its insert may be under the other label, and unsampled there
-        alone &= uniforms(snapshot.keys) * snapshot.thresholds[1 - labels, -1] < 1
+        alone &= uniforms(snapshot.keys) * snapshot.uniform_thresholds[1 - labels] < 1
     if orphans := float(alone @ (1 / snapshot.probabilities)):
         yield (
             f"rows that have an add but no insert (about {_rounded(orphans)}) are left out of the "
