@@ -15,6 +15,8 @@ from sketchfit_kafka.kafka.clients import TIMEOUT, Clients
 
 # Room for a message's framing, and for its batch's.
 OVERHEAD_BYTES = 512
+_ABORT_SECONDS = 2
+_SLOWEST_BYTES_A_SECOND = 100_000
 _SEND_SECONDS = 2 * FAILOVER_SECONDS
 
 
@@ -55,26 +57,35 @@ class Transactions:
             "retry.backoff.ms": 20,
         }
         self._seconds = float((defaults | clients.config.kafka)["transaction.timeout.ms"]) / 1000
+        self._is_users_timeout = "transaction.timeout.ms" in clients.config.kafka
         self._producer = clients.producer(defaults, name)
         self._producer.init_transactions(TIMEOUT)
 
-    def commit(self, messages: Iterable[Outgoing], group: GroupOffsets | None = None) -> None:
+    def commit(self, messages: Sequence[Outgoing], group: GroupOffsets | None = None) -> None:
+        seconds = self._patience(sum(len(each.value or b"") for each in messages))
         # When a broker dies mid-commit the client can block for good, whatever timeout it is given.
-        _within(2 * self._seconds + 5, lambda: self._commit(messages, group))
+        _within(seconds + _ABORT_SECONDS + 1, lambda: self._commit(messages, group, seconds))
 
-    def _commit(self, messages: Iterable[Outgoing], group: GroupOffsets | None) -> None:
+    def _patience(self, size: int) -> float:
+        """No longer than the transaction can live, and by default no longer than its size needs."""
+        needed = TIMEOUT + size / _SLOWEST_BYTES_A_SECOND
+        return self._seconds if self._is_users_timeout else min(self._seconds, needed)
+
+    def _commit(
+        self, messages: Sequence[Outgoing], group: GroupOffsets | None, seconds: float
+    ) -> None:
         producer = self._producer
         producer.begin_transaction()
         try:
             for message in messages:
                 _produce(producer, message)
             if group is not None:
-                producer.send_offsets_to_transaction(*group, self._seconds)
-            producer.commit_transaction(self._seconds)
+                producer.send_offsets_to_transaction(*group, seconds)
+            producer.commit_transaction(seconds)
         except KafkaException:
             # Readers would otherwise wait for the transaction to time out.
             with suppress(KafkaException):
-                producer.abort_transaction(2)
+                producer.abort_transaction(_ABORT_SECONDS)
             raise
 
 

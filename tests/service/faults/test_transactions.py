@@ -88,6 +88,20 @@ def test_a_commit_that_never_returns_is_left_behind_and_fenced(rig):
     copy.ready()
 
 
+def test_a_small_commit_of_the_solver_is_not_given_the_time_of_a_checkpoint(make_rig):
+    rig = make_rig(kafka={})
+    rig.flow()
+    copy, trap = rig.start_trapped()
+    rig.service.caught_up()
+    trap.set("models.commit", "hold")
+    rig.flow()
+    trap.wait()
+    # Until its transaction timed out, a minute later, this would say nothing.
+    copy.wait_until(lambda: "a commit never returned" in copy.output(), "the solver to give up", 50)
+    rig.assert_exact()
+    trap.release()
+
+
 def test_no_model_is_published_past_a_dead_writers_open_transaction(rig):
     service = rig.service
     rig.flow()

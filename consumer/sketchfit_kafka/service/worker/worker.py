@@ -96,7 +96,11 @@ class Worker:
 
     def _begin(self) -> None:
         partitions = self._member.partitions
-        self._producer()  # settles a commit of ours whose outcome was unknown
+        # A new producer settles a commit of ours whose outcome was unknown. The old one would also
+        # go on asking the group's last coordinator, whose loss may be why we begin again.
+        self._transactions = Transactions(
+            self._cluster.clients, self._id, self._context.message_bytes, _TRANSACTION_SECONDS
+        )
         view = positions.view_for(self._cluster, self._context.control, partitions)
         self.committed, self._leader_epochs = positions.starts_of(
             self._member.consumer, view, partitions
@@ -150,6 +154,7 @@ class Worker:
 
     def _commit(self, pending: PendingDelta) -> None:
         """The delta, the rejected messages and the group's offsets: all of them or none."""
+        assert self._transactions is not None
         started, topics, limit = time.monotonic(), self._config.topics, self._context.message_bytes
         # After the reads, so that none of them can have come from a recreated topic.
         positions.require_same_topics(self._cluster, pending.view, pending.ends)
@@ -158,7 +163,8 @@ class Worker:
         member = self._member.consumer.consumer_group_metadata()
         offsets = GroupOffsets(pending.group_offsets(self._leader_epochs), member)
         census = censuses.outgoing(pending.census, pending.view.generation, topics.deltas, limit)
-        self._producer().commit([*census, *chunked(topics.deltas, delta, limit), *letters], offsets)
+        messages = [*census, *chunked(topics.deltas, delta, limit), *letters]
+        self._transactions.commit(messages, offsets)
 
         self.committed, self._last_commit, self._timeouts = pending.ends, time.monotonic(), 0
         self._context.metrics.count_commit(pending, len(delta), self._last_commit - started)
@@ -225,12 +231,6 @@ class Worker:
         return Membership(
             self._cluster, name, topics, "roundrobin", self._on_change, self._commit_before_leaving
         )
-
-    def _producer(self) -> Transactions:
-        self._transactions = self._transactions or Transactions(
-            self._cluster.clients, self._id, self._context.message_bytes, _TRANSACTION_SECONDS
-        )
-        return self._transactions
 
     def _flood(self, last: Rejection) -> Halted:
         partition, offset = partition_of(last.message), last.message.offset()
