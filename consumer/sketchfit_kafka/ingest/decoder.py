@@ -19,7 +19,6 @@ from sketchfit.errors import RowError
 from sketchfit.features.columns import Packed
 from sketchfit.features.faults import Faults
 from sketchfit.features.tally import Tally
-from sketchfit.utils import compiled
 from sketchfit.utils.arrays import Floats, Integers
 from sketchfit.utils.loading import load_in_background
 from sketchfit_kafka.config import Config
@@ -84,8 +83,7 @@ class Decoder:
 
     def warm_up(self) -> None:
         """Start loading or compiling the kernels. Until they are ready, all takes the plain way."""
-        if compiled.installed():
-            load_in_background(load_all_kernels)
+        load_in_background(load_all_kernels)
 
     def decode(self, messages: Sequence[Message]) -> Batch:
         """Raises `HaltAt` or `Unavailable`, having changed nothing."""

@@ -1,8 +1,6 @@
 """The compiled kernels. Each has a twin in numpy or plain Python that gives identical results."""
 
 from collections.abc import Callable
-from functools import cache
-from importlib.util import find_spec
 from sys import modules
 from threading import Thread, current_thread
 from typing import Any, TypeVar, cast
@@ -15,16 +13,11 @@ _WORTH_LOADING = 2_000_000
 loader: Thread | None = None  # While there is one, only it may call kernels.
 
 
-@cache
-def installed() -> bool:
-    return find_spec("numba") is not None
-
-
 def worthwhile(values: int) -> bool:
     """Whether work on so many values should go to the kernels."""
     if loader is not None and loader is not current_thread():
         return False
-    return installed() and (values >= _WORTH_LOADING or "sketchfit.core.kernels" in modules)
+    return values >= _WORTH_LOADING or "sketchfit.core.kernels" in modules
 
 
 def kernel(function: Function) -> Function:

@@ -13,6 +13,7 @@ from confluent_kafka.admin import AdminClient
 
 from sketchfit.utils import compiled
 from sketchfit_kafka import cli
+from sketchfit_kafka.ingest.decoder import Decoder
 from sketchfit_kafka.kafka import clients
 from sketchfit_kafka.service import watcher
 from sketchfit_kafka.service.monitoring import health
@@ -122,7 +123,8 @@ def rigged_solve(*arguments, solve=publisher.solve):
 if __name__ == "__main__":
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
     clients.AdminClient, publisher.solve = RiggedAdmin, rigged_solve
-    compiled.installed = lambda: False  # loading numba would double the cost of a start
+    # Loading numba would double the cost of a start.
+    compiled.worthwhile, Decoder.warm_up = lambda _: False, lambda _: None
     if "STUCK_SECONDS" in os.environ:
         health.STUCK_SECONDS = watcher.STUCK_SECONDS = int(os.environ["STUCK_SECONDS"])
     cli.main()
