@@ -33,6 +33,10 @@ def test_a_pattern_is_each_columns_sign_and_power_of_four():
     assert len(set(groups(*unlike))) == len(unlike)
 
 
+def test_groups_are_part_of_the_stored_format():
+    assert groups([1, -2, 0], [0.1, 0, 1e6], [0, 0, 0]) == [504126347, 229976151, 0]
+
+
 def test_rows_that_stand_out_only_as_a_whole_are_kept_more_often():
     random = np.random.default_rng(0)
     rows = np.array([[9, 9, 1], [1, 1, 9]], float)[random.integers(2, size=200_000)]

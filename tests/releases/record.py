@@ -1,7 +1,7 @@
 """Save what a release offers and stores, or what today's code stores in a new format.
 
 python -m tests.releases.record 09683d4 localhost:9092 rows rows-window cells cells-window
-python -m tests.releases.record format-2 localhost:9092 upserts upserts-window curves
+python -m tests.releases.record format-2 localhost:9092 patterns curves
 """
 
 import json

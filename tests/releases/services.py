@@ -9,6 +9,8 @@ KINDS = {
     for updates in ("rows", "cells", "upserts")
     for suffix, window in (("", {}), ("-window", {"window": WINDOW}))
 }
+# The other saved upserts have no thresholds for patterns.
+KINDS["patterns"] = {"input": {"updates": "upserts"}, "sketch": {"size": 128}}
 KINDS["curves"] = {
     "input": {"updates": "rows"},
     "sketch": {"size": 256},
