@@ -55,6 +55,8 @@ class Transactions:
             "queue.buffering.max.kbytes": 32768,
             # A transaction begun just after another is told to try again.
             "retry.backoff.ms": 20,
+            # Or one that was idle through a failover would spend its next commit on the old leader.
+            "topic.metadata.refresh.interval.ms": 5000,
         }
         self._seconds = float((defaults | clients.config.kafka)["transaction.timeout.ms"]) / 1000
         self._is_users_timeout = "transaction.timeout.ms" in clients.config.kafka
