@@ -1,4 +1,7 @@
-"""How much memory some settings may need."""
+"""How much memory some settings may need, and giving back what is no longer needed."""
+
+import ctypes
+import sys
 
 from sketchfit.core.layout import layout_of
 from sketchfit.core.window import CELL_BYTES
@@ -6,6 +9,7 @@ from sketchfit.errors import SketchfitError
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.service.worker import pending
 
+RELEASE_SECONDS = 4  # every second would cost a twentieth of the speed, in page faults
 _LIBRARIES_AND_QUEUES = 350 << 20
 
 
@@ -30,3 +34,12 @@ def require_room(config: Config) -> int:
             "use a smaller sketch.size, fewer window.panes or fewer features, or raise the limit"
         )
     return needed
+
+
+def release_freed() -> None:
+    """glibc keeps what each thread frees, so a copy would creep up to the sum of their peaks.
+
+    Having the threads share two heaps also stops that, but slows small messages by a sixth.
+    """
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))

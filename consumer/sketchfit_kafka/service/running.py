@@ -91,7 +91,8 @@ class Service:
         with context.control:
             stops = {name: threading.Event() for name in roles}
             threads = {name: self._start(name, role, stops[name]) for name, role in roles.items()}
-            stop.wait()
+            while not stop.wait(memory.RELEASE_SECONDS):
+                memory.release_freed()
             started = time.monotonic()
             for name, thread in threads.items():
                 stops[name].set()
