@@ -101,6 +101,15 @@ def test_a_flat_input_gets_flat_events(deploy):
     assert "only insert" in send(service, ROWS, "--op", "delete", status=2).stderr
 
 
+def test_a_tombstone_erases_the_row_whose_id_looks_like_json(deploy):
+    fields = {"format": "flat", "updates": "upserts", "label": "churned", "id": "id"}
+    service = deploy(FEATURES, input=fields)
+    rows = [row | {"id": id} for row, id in zip(ROWS, ["1", "[1]", '"1"', '{"a":1}'], strict=False)]
+    send(service, rows)
+    send(service, rows[1:], "--op", "delete")
+    assert_same(on_topics(service), offline(service, rows[:1]))
+
+
 def test_wide_batches_fit_a_default_broker_and_a_missing_topic_is_created(deploy):
     names = [f"x{index}" for index in range(300)]
     service = deploy(names, partitions=0)

@@ -151,7 +151,7 @@ def _upsert_writer(config: Config, arrow: bool) -> Writer:
             "nor compact them; send upserts without --arrow"
         )
     write = partial(own_messages, op="insert") if config.input.format == "json" else flat_events
-    return lambda rows: write(rows, config) if rows.after else tombstones(rows)
+    return lambda rows: write(rows, config) if rows.after else tombstones(rows, config)
 
 
 def _check(table: Table, reader: RowReader, write: Writer, roles: Roles) -> tuple[int, int]:

@@ -34,9 +34,9 @@ class Outgoing(NamedTuple):
 Writer = Callable[[Rows], Iterator[Outgoing]]
 
 
-def tombstones(rows: Rows) -> Iterator[Outgoing]:
+def tombstones(rows: Rows, config: Config) -> Iterator[Outgoing]:
     """They delete in any format, and let compaction erase the rows from the topic too."""
-    return (Outgoing(key, None) for key in _keys(rows))
+    return (Outgoing(key, None) for key in _keys(rows, config))
 
 
 def check_sizes(table: Table, rows: Rows, write: Writer) -> None:
@@ -73,7 +73,7 @@ def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
     features = config.settings.features
     befores = _images(rows.before, features) if rows.before else repeat(None)
     for key, message, before in zip(
-        _keys(rows), _images(rows.after, features), befores, strict=False
+        _keys(rows, config), _images(rows.after, features), befores, strict=False
     ):
         if op != "insert":
             message = {"op": op, **message}
@@ -89,14 +89,13 @@ def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
     negative = label_parser(positive)(0)  # 0, unless that is the positive value
     fields = {f.name: _listed(f, image.features[f.name]) for f in config.settings.features}
     fields[str(source.label)] = [positive if label else negative for label in image.labels.tolist()]
-    keys = _keys(rows)
     if source.id is not None:
-        fields.setdefault(source.id, [(key or b"").decode(errors="replace") for key in keys])
+        fields.setdefault(source.id, [(id or b"").decode(errors="replace") for id in _ids(rows)])
     if source.time is not None and image.times is not None:
         fields.setdefault(source.time, image.times.tolist())
     for name, column in rows.deciding.items():
         fields.setdefault(name, as_array(column).tolist())
-    for key, values in zip(keys, zip(*fields.values(), strict=True), strict=True):
+    for key, values in zip(_keys(rows, config), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
         yield Outgoing(key, _ENCODE({source.row: row} if source.row else row))
 
@@ -107,7 +106,16 @@ def _longest_text(column: Column) -> int:
     return max((len(each) for each in coded(column).distinct if isinstance(each, str)), default=0)
 
 
-def _keys(rows: Rows) -> Sequence[bytes | None]:
+def _keys(rows: Rows, config: Config) -> Sequence[bytes | None]:
+    """A key that would be read as JSON is quoted, so that it gives the text of the id field."""
+    if config.input.id is None or config.settings.kind.is_linear:
+        return _ids(rows)
+    return [
+        _ENCODE(id.decode(errors="replace")) if id and id[0] in b'{"[' else id for id in _ids(rows)
+    ]
+
+
+def _ids(rows: Rows) -> Sequence[bytes | None]:
     return (
         [None] * len(rows.places)
         if rows.ids is None
