@@ -1,6 +1,7 @@
 """What `init --topic` chooses, on real Kafka."""
 
 import json
+import secrets
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from sketchfit.core.window import Panes
 from sketchfit_kafka.config import load_config
 from sketchfit_kafka.ingest.decoder import Decoder
 from sketchfit_kafka.survey import topic as sampling
-from tests.cli.running import refusal, run
+from tests.cli.running import refusal, run, without
 from tests.ingest.local_registry import LocalRegistry, avro_bytes, framed
 
 FIRST = [
@@ -75,6 +76,28 @@ def soft(op, row):
     return row["id"], row | {"is_deleted": op == "delete"}
 
 
+def timed_soft(op, row):
+    return row["id"], row | {"deleted_at": "2026-01-02T03:04:05Z" if op == "delete" else None}
+
+
+def timed_soft_in_mongodb(op, row):
+    key, event = mongodb("update", row)
+    when = {"$date": 1767323045000} if op == "delete" else None
+    return key, event | {"after": json.dumps(json.loads(event["after"]) | {"deletedAt": when})}
+
+
+def by_owner(op, row):
+    """The row's id is not called id, and each message has an id too."""
+    ids = {"event_id": f"{op}{row['id']}", "order_id": row["id"]}
+    return f"c{row['id'] % 3}", {"type": op, "data": ids | without([row], "id")[0]}
+
+
+def snapshot_twice(op, row):
+    """The key is right, though its inserts come again under new event ids."""
+    value = {"event_id": secrets.token_hex()} | without([row], "id")[0]
+    return row["id"], {"type": op, "data": value}
+
+
 @pytest.fixture
 def init(deploy, bootstrap_servers, tmp_path):
     def init(messages, *flags, compacted=False, run=run):
@@ -110,6 +133,9 @@ def rows_held(config, service):
         (outbox, {"row": "payload", "id": "id"}, "several rows share a key"),
         (keyless, {"row": None, "delete_when": {"operation": "D"}, "id": "id"}, "no keys"),
         (soft, {"delete_when": {"is_deleted": True}}, "soft delete"),
+        (timed_soft, {"where": {"deleted_at": []}}, "soft delete"),
+        (timed_soft_in_mongodb, {"where": {"deletedAt": []}}, "soft delete"),
+        (by_owner, {"row": "data", "id": "order_id"}, "several rows share a key"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -125,18 +151,20 @@ def test_a_tables_changes_give_settings_that_hold_the_table(init, tmp_path, shap
 @pytest.mark.parametrize("has_registry", [True, False])
 def test_a_table_in_avro_is_read_through_its_schema(init, tmp_path, has_registry):
     kinds = {"id": "long", "visits": "int", "spend": ["null", "double"], "churned": "boolean"}
+    kinds["deleted_at"] = ["null", {"type": "long", "logicalType": "timestamp-millis"}]
     fields = [{"name": name, "type": kind} for name, kind in kinds.items()]
     schema = {"type": "record", "name": "Account", "fields": fields}
     (path := tmp_path / "account.avsc").write_text(json.dumps(schema))
     with LocalRegistry() as registry:
         head = framed(registry.add(schema), b"") if has_registry else b""
-        steps = (tombstones(*step) for step in HISTORY)
+        steps = [tombstones(op, row | {"deleted_at": None}) for op, row in HISTORY]
+        steps.append(tombstones("update", FIRST[20] | {"deleted_at": 1767323045000}))
         messages = [(key, row and head + avro_bytes(schema, row)) for key, row in steps]
         flags = ("--registry", registry.url) if has_registry else ("--avro-schema", path)
         service, _ = init(messages, *flags)
         config = load_config(tmp_path / "c.toml")
         assert config.settings.columns == ("visits", "spend")
-        assert rows_held(config, service)[0] == len(TABLE)
+        assert rows_held(config, service)[0] == len(TABLE) - 1
 
 
 def clicks(count, users, **fields):
@@ -161,8 +189,11 @@ def clicks(count, users, **fields):
         ([(row["id"], row) for row in FIRST], "rows", None, "no key repeats"),
         ([(row["id"], row) for row in FIRST + CHANGED], "upserts", None, "their own 'id'"),
         ([own("", row) for row in FIRST + CHANGED], "upserts", None, "small changes"),
+        ([(None, row) for row in FIRST + CHANGED], "upserts", "id", "their own 'id'"),
+        ([(None, row) for row in FIRST], "rows", None, "no keys"),
+        ([snapshot_twice(*step) for step in HISTORY[:30] + HISTORY], "upserts", None, "'type'"),
     ],
-    ids=["event ids", "times", "neither", "versions", "distinct", "own ids", "own JSON"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_table_is_told_from_events_that_share_a_key(init, tmp_path, messages, updates, id, why):
     _, done = init(messages)
@@ -177,6 +208,35 @@ def test_what_the_messages_do_not_tell_is_asked(init, tmp_path):
     assert not (tmp_path / "c.toml").exists()
     init(messages, "--updates", "upserts")
     assert load_config(tmp_path / "c.toml").input.updates == "upserts"
+
+
+def test_a_tombstone_among_events_with_their_own_ids_is_asked_about(init):
+    messages = [*clicks(60, 30, click_id=lambda index, _: f"c{index}"), (3, None)]
+    _, question = init(messages, run=refusal)
+    assert "tombstones" in question and "'click_id'" in question
+
+
+def test_rows_that_share_a_key_on_a_compacted_topic_are_warned_of(init, tmp_path):
+    _, done = init([outbox(*step) for step in HISTORY], compacted=True)
+    assert load_config(tmp_path / "c.toml").input.id is None
+    assert "several rows share a key" in done.stderr and "--id" in done.stderr
+
+
+def test_changes_with_keys_of_their_own_go_by_the_rows_id_and_may_lose_their_order(init, tmp_path):
+    _, done = init([(f"event {n}", typed(*step)[1]) for n, step in enumerate(HISTORY)])
+    assert load_config(tmp_path / "c.toml").input.id == "id"
+    assert "different keys" in done.stdout and "several partitions" in done.stderr
+
+
+def test_updates_that_hold_only_what_changed_are_warned_of(init):
+    patches = [("update", {"id": row["id"], "visits": 3}) for row in FIRST[:5]]
+    _, done = init([typed(*step) for step in HISTORY[:30] + patches], "--label", "churned")
+    assert "5 of the messages lack a field" in done.stderr and "'data.churned'" in done.stderr
+
+
+def test_a_label_that_is_not_there_is_answered_with_the_fields_that_are(init):
+    _, error = init([(1, {"type": "INSERT", "data": FIRST})], "--label", "churned", run=refusal)
+    assert "'type', 'data" in error
 
 
 def test_a_compacted_topic_is_a_table_and_its_rows_may_await_labels(init, tmp_path):

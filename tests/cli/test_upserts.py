@@ -1,10 +1,12 @@
 """The file commands with `updates = "upserts"`."""
 
 import re
+from datetime import datetime
 
 import pytest
 
 from sketchfit import Sketch
+from sketchfit.errors import SketchfitError
 from sketchfit.storage import saved
 from sketchfit_kafka import UpdateWriter
 from tests.cli.running import (
@@ -130,3 +132,19 @@ def test_a_service_follows_the_writer(deploy, sketch, bootstrap_servers):
             writer.delete(id=row["id"])
     service.caught_up()
     service.assert_holds(saved.load(sketch("table.csv", TABLE[:400] + TABLE[700:])))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+@pytest.mark.parametrize("when", ["2026-01-02T03:04:05Z", 0, datetime(2026, 1, 2)])
+def test_an_empty_list_keeps_the_rows_that_have_no_value(tmp_path, suffix, when):
+    when = str(when) if suffix == "jsonl" and when else when
+    rows = [row | {"deleted_at": None} for row in ROWS[:50]]
+    rows += [row | {"deleted_at": when} for row in ROWS[:8]]
+    source = {"updates": "upserts", "format": "flat", "label": "churned"}
+    settings = settings_file(tmp_path / "c.toml", FEATURES, **source, where={"deleted_at": []})
+    assert fitted(write(tmp_path / f"t.{suffix}", rows), "--config", settings).rows == 42
+
+
+def test_ids_in_a_set_are_refused_by_name():
+    with pytest.raises(SketchfitError, match="in a list or an array, not one set"):
+        Sketch(FEATURES, updates="upserts").delete(ids={"a"})

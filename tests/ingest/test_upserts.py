@@ -178,7 +178,6 @@ def test_under_rows_a_null_row_names_upserts():
         ({"where": {"a": 1}}, "input.where is for"),
         (DEBEZIUM | {"row": "after"}, "input.row is for"),
         (FLAT | {"delete_when": {"a": 1}}, 'needs updates = "upserts"'),
-        (FLAT | {"where": {"a": []}}, "input.where"),
     ],
 )
 def test_settings_that_would_do_nothing_are_refused(settings, words):

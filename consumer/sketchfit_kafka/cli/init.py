@@ -102,7 +102,7 @@ def init(path: Path | None, output: Path | None, force: bool, **options: Any) ->
         write_atomically(output, text.encode(), 0o644)
         for line in (*_report(output, plan), *_next_steps(output, path, plan, options)):
             click.echo(printable(line))
-    for line in _trial(config, sample) if sample else ():
+    for line in (*plan.warnings, *(_trial(config, sample) if sample else ())):
         note(f"Warning: {line}")
 
 

@@ -16,7 +16,7 @@ Span = Annotated[float, Meta(gt=0, le=1e10)]
 Scalar = str | int | float | bool
 Replicas = Annotated[int, Meta(ge=1, le=100)]
 Properties = dict[str, Scalar]
-Matches = dict[str, Scalar | Annotated[list[Scalar], Meta(min_length=1)]]
+Matches = dict[str, Scalar | list[Scalar]]
 
 
 class Input(Struct, frozen=True, kw_only=True):

@@ -23,7 +23,7 @@ log = logging.getLogger("sketchfit.worker")
 
 _NO_ID = (
     'the row has no id, and only an insert under updates = "rows" or "cells" can do without; '
-    "send a key, or name the field with `id` in [input]"
+    "send a key, or a field that `id` in [input] names"
 )
 
 
@@ -144,7 +144,8 @@ class ChangeEncoder:
                 self._has_warned = True
                 log.warning(
                     "a tombstone erases the id in its key, but keys differ from the field that "
-                    "input.id names, so its row may stay; remove input.id to go by keys alone"
+                    "input.id names, so its row may stay; send deletes that hold that field, or, "
+                    "if no two rows share a key, remove input.id to go by keys alone"
                 )
         return erasures
 

@@ -59,7 +59,8 @@ def named(survey: Survey, name: str, flag: str) -> str:
         alike = [each for each in survey.profiles if folded(each).rpartition(".")[2] == tail]
         alike = alike if len(alike) == 1 else []
     if not alike:
-        hint = did_you_mean(name, survey.profiles)
+        listed = ", ".join(map(quoted, list(survey.profiles)[:10]))
+        hint = did_you_mean(name, survey.profiles) or f"; the first fields are {listed}"
         raise SketchfitError(f"{flag}: there is no {quoted(name)} in {survey.origin}{hint}")
     return name if name in alike else alike[0]
 
@@ -85,6 +86,10 @@ def guess_label(survey: Survey, given: str | None, positive: str | None) -> str:
             f"the label {quoted(label)} holds {values}; say which counts as 1 with --positive"
         )
     return label
+
+
+def is_called_id(name: str) -> bool:
+    return name.lower() in ("id", "_id")
 
 
 def guess_id(survey: Survey) -> str | None:

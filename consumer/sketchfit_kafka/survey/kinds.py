@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import category_text
+from sketchfit_kafka.ingest.decoders.documents import Record
 from sketchfit_kafka.survey.guesses import ID_NAME, TIME_NAME
 from sketchfit_kafka.survey.shapes import Shape, fields_of
 from sketchfit_kafka.survey.topic import Event, TopicSample
@@ -31,7 +32,7 @@ class Keys:
     """What the keys of a topic's messages have to do with their fields."""
 
     def __init__(self, sample: TopicSample, shape: Shape) -> None:
-        self._topic = sample.topic
+        self._topic, self.events = sample.topic, sample.events
         self._rows: list[tuple[Event, Texts]] = []  # with the whole message's fields
         self.pairs: list[tuple[Texts, Texts]] = []  # successive rows of one key
         self.tombstones = sum(1 for e in sample.events if e.value is None and e.key is not None)
@@ -39,7 +40,7 @@ class Keys:
         for event in sample.events:
             if event.value is None or shape.row_of(event.value) is None:
                 continue
-            texts = {name: _text(value) for name, value in fields_of(event.value).items()}
+            texts = texts_of(event.value)
             self._rows.append((event, texts))
             if event.key is not None:
                 if event.key in newest:
@@ -110,10 +111,6 @@ class Keys:
                 possible += 1 - chance
         return kept / possible if possible else None
 
-    def identifies(self, name: str) -> bool:
-        """Whether each key has one value of this field."""
-        return all(old.get(name) == new.get(name) for old, new in self.pairs)
-
 
 def choose_kind(sample: TopicSample, shape: Shape, keys: Keys, *, has_id: bool) -> Choice:
     """`has_id` says whether a field could name the rows of messages that have no key."""
@@ -129,6 +126,12 @@ def choose_kind(sample: TopicSample, shape: Shape, keys: Keys, *, has_id: bool) 
     if ops & {"update", "delete"}:
         return Choice("rows", "changes come with the old row")
     if keys.tombstones:
+        if keys.pairs and (own := _own_id_of_events(keys)):
+            raise UndecidedError(
+                f"tombstones delete by key, yet messages that share a key each have their own "
+                f"{quoted(own)}. Is only a key's newest message its row (--updates upserts), or "
+                "does each one count, with the tombstones rejected (--updates rows)?"
+            )
         return Choice("upserts", "tombstones delete rows by their keys")
     if keys.pairs:
         return _of_repeated_keys(keys)
@@ -141,8 +144,8 @@ def _of_repeated_keys(keys: Keys) -> Choice:
     kept, event_id = keys.kept_share, keys.event_id
     if kept is not None and all(old == new for old, new in keys.pairs):
         return Choice("upserts", "some messages came twice, and should count once")
-    if event_id and not (keys.own_id or keys.version) and (kept is None or kept < 0.9):
-        return Choice("rows", f"keys repeat, but each event has its own {quoted(event_id)}")
+    if own := _own_id_of_events(keys):
+        return Choice("rows", f"keys repeat, but each event has its own {quoted(own)}")
     if not event_id:
         if keys.own_id:
             return Choice("upserts", f"rows come again under their own {quoted(keys.own_id)}")
@@ -159,8 +162,18 @@ def _of_repeated_keys(keys: Keys) -> Choice:
     )
 
 
+def _own_id_of_events(keys: Keys) -> str | None:
+    """The field that names each message, if nothing suggests that they are versions of rows."""
+    is_table = keys.own_id or keys.version or (keys.kept_share or 0) >= 0.9
+    return None if is_table else keys.event_id
+
+
 def _ops(events: Sequence[Event]) -> set[str]:
     return {str(event.value.get("op")) for event in events if event.value}
+
+
+def texts_of(record: Record) -> Texts:
+    return {name: _text(value) for name, value in fields_of(record).items()}
 
 
 def _text(value: Any) -> str | None:

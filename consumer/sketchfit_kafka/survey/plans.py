@@ -9,15 +9,18 @@ from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.columns import column_from
 from sketchfit_kafka.ingest.decoders.documents import Record
+from sketchfit_kafka.survey import doubts
 from sketchfit_kafka.survey.guesses import (
     ID_NAME,
     Guess,
     guess_feature,
     guess_id,
     guess_label,
+    is_called_id,
     lacks_labels,
     named,
 )
+from sketchfit_kafka.survey.identity import RowId, better_than_keys, keyed_by
 from sketchfit_kafka.survey.kinds import Choice, Keys, choose_kind
 from sketchfit_kafka.survey.profiles import Profile, Survey
 from sketchfit_kafka.survey.shapes import Shape, fields_of, shape_of
@@ -25,6 +28,7 @@ from sketchfit_kafka.survey.topic import TopicSample
 
 _MOST_FIELDS = 10_000
 _SOFT_DELETE = re.compile(r"(?i)_?(is_?)?deleted")
+_DELETION_TIME = re.compile(r"(?i)deleted_?(at|on|time|date)")
 _FORMATS = {
     "json": "sketchfit's own messages, as `sketchfit send` writes them",
     "flat": "plain messages; fields that are not named here are ignored",
@@ -57,6 +61,7 @@ class Plan(NamedTuple):
     settings: dict[str, Setting]
     features: list[Guess]
     flags: dict[str, Setting]  # for a file, what `fit` and `send` need to be told
+    warnings: Sequence[str] = ()
 
 
 def plan_file(survey: Survey, wishes: Wishes) -> Plan:
@@ -77,10 +82,14 @@ def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
     values = [event.value for event in sample.events if event.value is not None]
     shape = shape_of(values)
     keys, survey = Keys(sample, shape), _survey(sample, shape, values)
+    own = better_than_keys(sample, shape)
     if wishes.updates:
         choice = Choice(wishes.updates, _KINDS[wishes.updates])
     else:
-        choice = choose_kind(sample, shape, keys, has_id=bool(wishes.id or _row_id(survey)))
+        telling = keys
+        if own and not own.shares_keys:
+            telling = Keys(keyed_by(own.name, sample, shape), shape)
+        choice = choose_kind(sample, shape, telling, has_id=bool(wishes.id or _row_id(survey)))
     settings = {"format": Setting(shape.format, _FORMATS[shape.format])}
     settings["updates"] = Setting(*choice)
     if shape.format == "json":
@@ -94,24 +103,43 @@ def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
     is_table = choice.updates == "upserts"
     if shape.format == "flat" and not (is_table and _holds_label(survey, wishes)):
         shape = shape._replace(row=None) if is_table else Shape("flat")
-        survey = _survey(sample, shape, values)
+        survey, own = _survey(sample, shape, values), better_than_keys(sample, shape)
     inside = "after." if shape.format == "debezium" else f"{shape.row}." if shape.row else ""
     label = _label(survey, wishes)
     if is_table and shape.format == "flat":
         settings |= _envelope(shape, values, survey, label["label"].value)
+    if is_table:
+        settings |= _unless_deleted(survey)
     settings |= label
     if wishes.id:
         settings["id"] = Setting(named(survey, wishes.id, "--id"))
     elif is_table:
-        settings |= _id_of_rows(sample, survey, keys, inside)
+        settings |= _id_of_rows(sample, survey, keys, own, inside)
     elif shape.format == "flat" and keys.pairs:
         settings |= _id_of_events(keys, settings)
     marks = settings["delete_when"].value if "delete_when" in settings else ()
     taken = {name.removeprefix(inside) for name in marks if name.startswith(inside)}
     taken |= {named(survey, name, "--ignore") for name in wishes.ignored}
+    taken |= {*settings["where"].value} if "where" in settings else set()
     if is_table or shape.format == "debezium" or not keys.pairs:
         taken |= {name.removeprefix(inside) for name in keys.fields if name.startswith(inside)}
-    return Plan(survey.origin, settings, _features(survey, settings, taken), {})
+    plan = Plan(survey.origin, settings, _features(survey, settings, taken), {})
+    return _with_doubts(plan, sample, shape, own, inside) if is_table else plan
+
+
+def _with_doubts(
+    plan: Plan, sample: TopicSample, shape: Shape, own: RowId | None, inside: str
+) -> Plan:
+    id, warnings = plan.settings.get("id"), []
+    if own and not id:
+        warnings.append(
+            f"going by {quoted(own.name)}, {own.reason}, but this topic deletes by key, so each "
+            "key is taken for one row. If that field names the rows, give it with --id."
+        )
+    rows = Keys(keyed_by(id.value, sample, shape) if id else sample, shape)
+    used = [plan.settings["label"].value, *(g.feature["name"] for g in plan.features if g.is_used)]
+    warnings += doubts.partial_rows(rows, [inside + name for name in used])
+    return plan._replace(warnings=[*warnings, *doubts.scattered_rows(rows)])
 
 
 def _survey(sample: TopicSample, shape: Shape, values: Sequence[Record]) -> Survey:
@@ -171,23 +199,32 @@ def _envelope(
     return settings
 
 
+def _unless_deleted(survey: Survey) -> dict[str, Setting]:
+    """A time of deletion that every row has is a stand-in, such as the year 9999."""
+    for name, profile in survey.profiles.items():
+        if _DELETION_TIME.fullmatch(name) and profile.blanks:
+            reason = "a value there looks like a soft delete; remove this line to keep such rows"
+            return {"where": Setting({name: []}, reason)}
+    return {}
+
+
 def _row_id(survey: Survey) -> str | None:
     """A field called id, or else the only one that has the name of an id."""
     likely = [n for n, each in survey.profiles.items() if ID_NAME.search(n) and not each.blanks]
-    likely = [name for name in likely if name.lower() in ("id", "_id")] or likely
+    likely = list(filter(is_called_id, likely)) or likely
     return likely[0] if len(likely) == 1 else None
 
 
-def _id_of_rows(sample: TopicSample, survey: Survey, keys: Keys, inside: str) -> dict[str, Setting]:
+def _id_of_rows(
+    sample: TopicSample, survey: Survey, keys: Keys, own: RowId | None, inside: str
+) -> dict[str, Setting]:
     """None is needed where the key names the row, and a tombstone has nothing else."""
-    id = _row_id(survey)
+    if own and not (keys.count and (sample.is_compacted or keys.tombstones or inside == "after.")):
+        return {"id": Setting(own.name, own.reason)}
     if not keys.count:
-        if id is None:
+        if (id := _row_id(survey)) is None:
             raise SketchfitError("the messages have no keys; name each row's id field with --id")
         return {"id": Setting(id, "the messages have no keys")}
-    is_shared = id and id.lower() in ("id", "_id") and not keys.identifies(inside + id)
-    if is_shared and not (sample.is_compacted or keys.tombstones or inside == "after."):
-        return {"id": Setting(id, "several rows share a key")}
     return {}
 
 

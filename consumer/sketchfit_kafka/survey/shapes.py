@@ -35,6 +35,13 @@ class Shape(NamedTuple):
             return None
         if self.format == "flat" and str(value.get("__deleted")).lower() == "true":
             return None
+        return self.body_of(value)
+
+    def is_insert(self, value: Record) -> bool:
+        return self.op is not None and _parts(str(value.get(self.op)))[1].lower() in _INSERTS
+
+    def body_of(self, value: Record) -> Record | None:
+        """What a message holds of its row, even if it deletes it."""
         field = {"json": "features", "debezium": "after"}.get(self.format, self.row)
         row = opened(value.get(field)) if field else value
         return row if isinstance(row, dict) and (row or self.format == "json") else None

@@ -35,6 +35,7 @@ class Event(NamedTuple):
     key: bytes | None
     key_value: Any  # the key, decoded where it can be
     value: Record | None  # None for a tombstone
+    partition: int
 
 
 class TopicSample(NamedTuple):
@@ -116,15 +117,16 @@ def _events(config: Config, messages: Sequence[Message], faults: Faults) -> Iter
     data = [message.key() or b"" for message in messages]
     keys = _documents(PayloadDecoder(config, _WHOLE, "key"), messages, data, Faults(len(data)))
     for row in np.flatnonzero(~faults.marked).tolist():
+        partition = messages[row].partition() or 0
         if batches[row]:
             try:
                 rows = first_rows(messages[row].value() or b"", _BATCH_ROWS)
             except RowError as error:
                 faults.mark(row, error)
             else:
-                yield from (Event(None, None, each) for each in rows)
+                yield from (Event(None, None, each, partition) for each in rows)
         elif isinstance(value := values.get(row), dict | None):
-            yield Event(data[row] or None, _key_value(keys.get(row, data[row])), value)
+            yield Event(data[row] or None, _key_value(keys.get(row, data[row])), value, partition)
 
 
 def _documents(

@@ -174,7 +174,10 @@ def column_of(values: Any, what: str) -> Column:
     if isinstance(column, Coded):
         return column
     if column.ndim != 1:
-        raise SketchfitError(f"{what} must be one value for each row, not of shape {column.shape}")
+        given = f"of shape {column.shape}" if column.ndim else f"one {type(values).__name__}"
+        raise SketchfitError(
+            f"{what} must be one value for each row, in a list or an array, not {given}"
+        )
     if column.dtype.kind in "mM":
         raise SketchfitError(
             f"{what} holds times; turn them into numbers, in a unit of your choice"

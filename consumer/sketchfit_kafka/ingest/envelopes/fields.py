@@ -19,7 +19,7 @@ from sketchfit_kafka.ingest.labels import is_missing, label_parser
 
 
 class Condition:
-    """Holds where each of some fields has one of its values, compared as categories are."""
+    """Holds where each of some fields has one of its values, or no value if none is listed."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
         self.texts = {
@@ -34,7 +34,7 @@ class Condition:
     def holds_in(self, columns: Mapping[str, Column], count: int) -> Flags:
         holds = np.ones(count, np.bool_)
         for name, texts in self.texts.items():
-            holds &= _is_among(columns[name], texts)
+            holds &= _is_among(columns[name], texts) if texts else missing_in(columns[name])
         return holds
 
 
