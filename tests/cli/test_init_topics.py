@@ -1,6 +1,7 @@
 """What `init --topic` chooses, on real Kafka."""
 
 import json
+import re
 import secrets
 
 import numpy as np
@@ -92,6 +93,17 @@ def by_owner(op, row):
     return f"c{row['id'] % 3}", {"type": op, "data": ids | without([row], "id")[0]}
 
 
+def other_ids(op, row):
+    """The key is right. `id` names the message, and the payment changes now and then."""
+    ids = {"payment_id": f"{row['id']}{op == 'update'}", "account_id": row["id"]}
+    return row["id"], {"type": op, "data": row | ids | {"id": secrets.token_hex()}}
+
+
+def two_part_key(op, row):
+    key = {"tenant_id": row["id"] // 10, "id": row["id"] % 10}
+    return json.dumps(key), {"type": op, "data": row | key}
+
+
 def snapshot_twice(op, row):
     """The key is right, though its inserts come again under new event ids."""
     value = {"event_id": secrets.token_hex()} | without([row], "id")[0]
@@ -108,6 +120,11 @@ def init(deploy, bootstrap_servers, tmp_path):
         return service, run("init", *where, "-o", tmp_path / "c.toml", "--force", *flags)
 
     return init
+
+
+def with_where(path, line):
+    path.write_text(path.read_text().replace("[input]\n", f"[input]\n{line}\n"))
+    return load_config(path)
 
 
 def rows_held(config, service):
@@ -133,9 +150,9 @@ def rows_held(config, service):
         (outbox, {"row": "payload", "id": "id"}, "several rows share a key"),
         (keyless, {"row": None, "delete_when": {"operation": "D"}, "id": "id"}, "no keys"),
         (soft, {"delete_when": {"is_deleted": True}}, "soft delete"),
-        (timed_soft, {"where": {"deleted_at": []}}, "soft delete"),
-        (timed_soft_in_mongodb, {"where": {"deletedAt": []}}, "soft delete"),
         (by_owner, {"row": "data", "id": "order_id"}, "several rows share a key"),
+        (other_ids, {"id": None}, "'type' says"),
+        (two_part_key, {"id": None}, "'type' says"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -162,7 +179,7 @@ def test_a_table_in_avro_is_read_through_its_schema(init, tmp_path, has_registry
         messages = [(key, row and head + avro_bytes(schema, row)) for key, row in steps]
         flags = ("--registry", registry.url) if has_registry else ("--avro-schema", path)
         service, _ = init(messages, *flags)
-        config = load_config(tmp_path / "c.toml")
+        config = with_where(tmp_path / "c.toml", "where = { deleted_at = [] }")
         assert config.settings.columns == ("visits", "spend")
         assert rows_held(config, service)[0] == len(TABLE) - 1
 
@@ -189,7 +206,7 @@ def clicks(count, users, **fields):
         ([(row["id"], row) for row in FIRST], "rows", None, "no key repeats"),
         ([(row["id"], row) for row in FIRST + CHANGED], "upserts", None, "their own 'id'"),
         ([own("", row) for row in FIRST + CHANGED], "upserts", None, "small changes"),
-        ([(None, row) for row in FIRST + CHANGED], "upserts", "id", "their own 'id'"),
+        ([(n, row) for n, row in enumerate(FIRST + CHANGED)], "rows", None, "no key repeats"),
         ([(None, row) for row in FIRST], "rows", None, "no keys"),
         ([snapshot_twice(*step) for step in HISTORY[:30] + HISTORY], "upserts", None, "'type'"),
     ],
@@ -208,6 +225,30 @@ def test_what_the_messages_do_not_tell_is_asked(init, tmp_path):
     assert not (tmp_path / "c.toml").exists()
     init(messages, "--updates", "upserts")
     assert load_config(tmp_path / "c.toml").input.updates == "upserts"
+
+
+@pytest.mark.parametrize("shape", [timed_soft, timed_soft_in_mongodb])
+def test_a_time_of_deletion_is_left_to_the_user_with_a_line_that_works(init, tmp_path, shape):
+    service, done = init([shape(*step) for step in HISTORY], "--label", "churned")
+    assert rows_held(load_config(tmp_path / "c.toml"), service)[0] == len(FIRST)
+    [line] = re.findall(r"1 of 35 have one.*(where = \{.*\})", done.stderr)
+    assert rows_held(with_where(tmp_path / "c.toml", line), service)[0] == len(TABLE)
+
+
+def test_keyless_messages_that_repeat_an_id_are_events_with_a_warning(init, tmp_path):
+    _, done = init([(None, row) for row in FIRST + CHANGED])
+    assert load_config(tmp_path / "c.toml").input.updates == "rows"
+    assert "4 of the messages repeat" in done.stderr and "--updates upserts --id id" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("key", "warning"),
+    [(lambda n: n % 3, "30 inserts have only 3"), (lambda n: n, "no delete names a row")],
+)
+def test_ids_that_do_not_fit_the_changes_are_warned_of(init, key, warning):
+    values = [{"type": "created", "data": row} for row in without(FIRST, "id")]
+    _, done = init([(key(n), value) for n, value in enumerate([*values, {"type": "deleted"}])])
+    assert warning in done.stderr
 
 
 def test_a_tombstone_among_events_with_their_own_ids_is_asked_about(init):

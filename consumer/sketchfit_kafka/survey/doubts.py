@@ -1,19 +1,74 @@
-"""What upserts would get wrong on a topic, without rejecting any message."""
+"""What some settings may get wrong on a topic, without rejecting any message."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
 from sketchfit.errors import quoted
-from sketchfit_kafka.survey.kinds import Keys, Texts
+from sketchfit_kafka.survey.guesses import is_called_id
+from sketchfit_kafka.survey.identity import keyed_by
+from sketchfit_kafka.survey.kinds import Keys
+from sketchfit_kafka.survey.profiles import Survey
+from sketchfit_kafka.survey.shapes import Shape
+from sketchfit_kafka.survey.topic import Event, TopicSample
+
+_DELETION_TIME = re.compile(r"(?i)deleted_?(at|on|time|date)")
+_MOST_SNAPSHOTS = 3  # each inserts every row again
 
 
-def partial_rows(keys: Keys, used: Collection[str]) -> Iterator[str]:
-    """`keys` are those of the rows, and `used` the paths of the label and the features."""
+def of_events(sample: TopicSample, shape: Shape, survey: Survey) -> Iterator[str]:
+    for name in filter(is_called_id, survey.profiles):
+        rows = Keys(keyed_by(name, sample, shape), shape)
+        if rows.pairs and not rows.event_id and name not in Keys(sample, shape).fields:
+            yield (
+                f"{len(rows.pairs):,} of the messages repeat an earlier {quoted(name)}, and each "
+                f"will count. If they are versions of a row, give --updates upserts --id {name}."
+            )
 
-    def lost(old: Texts, new: Texts) -> list[str]:
-        return [name for name in used if old.get(name) is not None and name not in new]
 
-    losses = list(filter(None, (lost(*pair) for pair in keys.pairs)))
+def of_table(sample: TopicSample, shape: Shape, used: Collection[str]) -> Iterator[str]:
+    """`sample` is keyed by the rows' ids, and `used` has the paths of the label and features."""
+    yield from _misnamed_rows(sample, shape)
+    yield from _partial_rows(Keys(sample, shape), used)
+    yield from _scattered_rows(sample)
+
+
+def of_deletion_times(survey: Survey) -> Iterator[str]:
+    """Only the user can tell: in churn data, the deleted accounts may be the point."""
+    for name in filter(_DELETION_TIME.fullmatch, survey.profiles):
+        profile = survey.profiles[name]
+        yield (
+            f"rows with a {quoted(name)} are kept, and {profile.rows - profile.blanks:,} of "
+            f"{profile.rows:,} have one. To leave them out, put where = {{ {name} = [] }} under "
+            "[input], or list the value that live rows have."
+        )
+
+
+def _misnamed_rows(sample: TopicSample, shape: Shape) -> Iterator[str]:
+    inserts = [e.key for e in sample.events if e.value and shape.is_insert(e.value)]
+    if len(inserts) > _MOST_SNAPSHOTS * len(set(inserts)):
+        yield (
+            f"{len(inserts):,} inserts have only {len(set(inserts)):,} different ids, so they "
+            "replace each other. Name the rows' own id with --id."
+        )
+    marked = [(e.key, e.value is None or shape.row_of(e.value) is None) for e in sample.events]
+    deletes = {key for key, is_delete in marked if is_delete}
+    rows = {key for key, is_delete in marked if not is_delete}
+    # Compaction, or a part of the topic that was not read, would explain it.
+    is_whole = sample.is_complete and not sample.is_compacted
+    if is_whole and any(deletes) and rows.isdisjoint(deletes):
+        yield (
+            "no delete names a row that is in the topic, so they may erase nothing. A delete needs "
+            "its row's id, as its key or in the field that --id names."
+        )
+
+
+def _partial_rows(rows: Keys, used: Collection[str]) -> Iterator[str]:
+    losses = [
+        lost
+        for old, new in rows.pairs
+        if (lost := [name for name in used if old.get(name) is not None and name not in new])
+    ]
     if losses:
         [(name, _)] = Counter(name for names in losses for name in names).most_common(1)
         yield (
@@ -23,11 +78,16 @@ def partial_rows(keys: Keys, used: Collection[str]) -> Iterator[str]:
         )
 
 
-def scattered_rows(keys: Keys) -> Iterator[str]:
-    homes: dict[bytes | None, set[int]] = defaultdict(set)
-    for event in keys.events:
-        homes[event.key].add(event.partition)
-    if count := sum(len(each) > 1 for key, each in homes.items() if key is not None):
+def _scattered_rows(sample: TopicSample) -> Iterator[str]:
+    histories: dict[bytes, list[Event]] = defaultdict(list)
+    for event in sample.events:
+        if event.key is not None:
+            histories[event.key].append(event)
+    count = sum(
+        any(each.partition != first.partition and each.value != first.value for each in rest)
+        for first, *rest in histories.values()
+    )
+    if count:
         yield (
             f"{count:,} of the rows came through several partitions, between which Kafka keeps no "
             "order, so an older version may win. Have the producer key each message by its row."

@@ -4,38 +4,47 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sketchfit_kafka.survey.guesses import ID_NAME, is_called_id
-from sketchfit_kafka.survey.kinds import Texts, texts_of
+from sketchfit_kafka.survey.kinds import texts_of
 from sketchfit_kafka.survey.shapes import Shape
 from sketchfit_kafka.survey.topic import Event, TopicSample
+
+# Of the inserts that have a name of their own, times the later changes that come back to one.
+_LEAST_FIT = 0.5
+_NEARLY_ALL = 0.98
 
 
 class RowId(NamedTuple):
     name: str  # inside the row
     reason: str
-    shares_keys: bool  # otherwise a row's changes have no key in common
-
-
-class _Change(NamedTuple):
-    key: bytes | None
-    is_insert: bool
-    texts: Texts
 
 
 def better_than_keys(sample: TopicSample, shape: Shape) -> RowId | None:
     """A producer may key its rows by their owner, give each change a new key, or give none."""
-    if shape.format != "flat":
-        return None
     changes = [
-        _Change(event.key, shape.is_insert(event.value), texts_of(body))
+        (event.key, shape.is_insert(event.value), texts_of(body))
         for event in sample.events
         if event.value and (body := shape.body_of(event.value))
     ]
-    names = [name for name in changes[0].texts if ID_NAME.search(name)] if changes else []
-    for name in sorted(names, key=is_called_id, reverse=True):
-        named = [change for change in changes if change.texts.get(name) is not None]
-        is_usual = len(named) >= 0.98 * len(changes)
-        if is_usual and (is_called_id(name) or _is_followed(name, named)):
-            return _against_keys(name, named)
+    if shape.format != "flat" or not changes:
+        return None
+    keys, inserts, rows = zip(*changes, strict=True)
+    if _fit(keys, inserts) > _LEAST_FIT:
+        return None
+    columns = {name: [row.get(name) for row in rows] for name in rows[0] if ID_NAME.search(name)}
+    fits = {name: _fit(column, inserts) for name, column in columns.items()}
+    ranked = sorted(columns, key=lambda name: (fits[name], is_called_id(name)), reverse=True)
+    for name in ranked:
+        is_fit = fits[name] > _LEAST_FIT
+        if not any(keys):
+            return RowId(name, "the messages have no keys") if is_fit else None
+        if is_fit or (is_called_id(name) and None not in columns[name]):
+            pairs = {pair for pair in zip(keys, columns[name], strict=True) if None not in pair}
+            if len(pairs) > len({key for key, _ in pairs}):
+                return RowId(name, "several rows share a key")
+            is_scattered = is_fit and len(pairs) > len({text for _, text in pairs})
+            return (
+                RowId(name, "a row's changes come under different keys") if is_scattered else None
+            )
     return None
 
 
@@ -50,26 +59,11 @@ def keyed_by(name: str, sample: TopicSample, shape: Shape) -> TopicSample:
     return sample._replace(events=list(map(keyed, sample.events)))
 
 
-def _is_followed(name: str, changes: Sequence[_Change]) -> bool:
-    """Each insert has a value of its own, and most other changes come back to one of those."""
-    inserted = [change.texts[name] for change in changes if change.is_insert]
-    later = [change.texts[name] for change in changes if not change.is_insert]
-    known = set(inserted)
-    returning = sum(text in known for text in later)
-    return len(known) >= 0.98 * len(inserted) and 2 * returning > len(later)
-
-
-def _against_keys(name: str, changes: Sequence[_Change]) -> RowId | None:
-    keyed = [change for change in changes if change.key is not None]
-    keys = {change.key for change in keyed}
-    # A row that is deleted and made again may get a new id under its old key, but few are.
-    least = 1 if is_called_id(name) else 1.1
-    if len({(change.key, change.texts[name]) for change in keyed}) > least * len(keys):
-        return RowId(name, "several rows share a key", shares_keys=True)
-    if len({change.texts[name] for change in changes}) == len(changes):
-        return None
-    if not keys:
-        return RowId(name, "the messages have no keys", shares_keys=False)
-    if len(keys) >= 0.98 * len(keyed) and len({c.texts[name] for c in keyed}) < len(keys):
-        return RowId(name, "a row's changes come under different keys", shares_keys=False)
-    return None
+def _fit(names: Sequence[object], inserts: Sequence[bool]) -> float:
+    """How well these would serve as the ids of changes, from 0 to 1."""
+    inserted = [name for name, is_insert in zip(names, inserts, strict=True) if is_insert]
+    later = [name for name, is_insert in zip(names, inserts, strict=True) if not is_insert]
+    known = set(inserted) - {None}
+    if not (known and later) or len(known) < _NEARLY_ALL * len(inserted):
+        return 0
+    return len(known) / len(inserted) * sum(name in known for name in later) / len(later)

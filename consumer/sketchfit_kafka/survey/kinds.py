@@ -32,7 +32,7 @@ class Keys:
     """What the keys of a topic's messages have to do with their fields."""
 
     def __init__(self, sample: TopicSample, shape: Shape) -> None:
-        self._topic, self.events = sample.topic, sample.events
+        self._topic = sample.topic
         self._rows: list[tuple[Event, Texts]] = []  # with the whole message's fields
         self.pairs: list[tuple[Texts, Texts]] = []  # successive rows of one key
         self.tombstones = sum(1 for e in sample.events if e.value is None and e.key is not None)

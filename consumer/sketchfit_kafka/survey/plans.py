@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sketchfit.core.settings import UpdateKind
@@ -28,7 +28,6 @@ from sketchfit_kafka.survey.topic import TopicSample
 
 _MOST_FIELDS = 10_000
 _SOFT_DELETE = re.compile(r"(?i)_?(is_?)?deleted")
-_DELETION_TIME = re.compile(r"(?i)deleted_?(at|on|time|date)")
 _FORMATS = {
     "json": "sketchfit's own messages, as `sketchfit send` writes them",
     "flat": "plain messages; fields that are not named here are ignored",
@@ -82,14 +81,11 @@ def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
     values = [event.value for event in sample.events if event.value is not None]
     shape = shape_of(values)
     keys, survey = Keys(sample, shape), _survey(sample, shape, values)
-    own = better_than_keys(sample, shape)
     if wishes.updates:
         choice = Choice(wishes.updates, _KINDS[wishes.updates])
     else:
-        telling = keys
-        if own and not own.shares_keys:
-            telling = Keys(keyed_by(own.name, sample, shape), shape)
-        choice = choose_kind(sample, shape, telling, has_id=bool(wishes.id or _row_id(survey)))
+        has_id = wishes.id or _row_id(survey) or better_than_keys(sample, shape)
+        choice = choose_kind(sample, shape, keys, has_id=bool(has_id))
     settings = {"format": Setting(shape.format, _FORMATS[shape.format])}
     settings["updates"] = Setting(*choice)
     if shape.format == "json":
@@ -103,13 +99,12 @@ def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
     is_table = choice.updates == "upserts"
     if shape.format == "flat" and not (is_table and _holds_label(survey, wishes)):
         shape = shape._replace(row=None) if is_table else Shape("flat")
-        survey, own = _survey(sample, shape, values), better_than_keys(sample, shape)
+        survey = _survey(sample, shape, values)
+    own = better_than_keys(sample, shape) if is_table else None
     inside = "after." if shape.format == "debezium" else f"{shape.row}." if shape.row else ""
     label = _label(survey, wishes)
     if is_table and shape.format == "flat":
         settings |= _envelope(shape, values, survey, label["label"].value)
-    if is_table:
-        settings |= _unless_deleted(survey)
     settings |= label
     if wishes.id:
         settings["id"] = Setting(named(survey, wishes.id, "--id"))
@@ -120,26 +115,27 @@ def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
     marks = settings["delete_when"].value if "delete_when" in settings else ()
     taken = {name.removeprefix(inside) for name in marks if name.startswith(inside)}
     taken |= {named(survey, name, "--ignore") for name in wishes.ignored}
-    taken |= {*settings["where"].value} if "where" in settings else set()
     if is_table or shape.format == "debezium" or not keys.pairs:
         taken |= {name.removeprefix(inside) for name in keys.fields if name.startswith(inside)}
     plan = Plan(survey.origin, settings, _features(survey, settings, taken), {})
-    return _with_doubts(plan, sample, shape, own, inside) if is_table else plan
+    if not is_table:
+        return plan._replace(warnings=list(doubts.of_events(sample, shape, survey)))
+    warnings = _doubts_of_table(plan, sample, shape, own, inside)
+    return plan._replace(warnings=[*warnings, *doubts.of_deletion_times(survey)])
 
 
-def _with_doubts(
+def _doubts_of_table(
     plan: Plan, sample: TopicSample, shape: Shape, own: RowId | None, inside: str
-) -> Plan:
-    id, warnings = plan.settings.get("id"), []
+) -> Iterator[str]:
+    id = plan.settings.get("id")
     if own and not id:
-        warnings.append(
+        yield (
             f"going by {quoted(own.name)}, {own.reason}, but this topic deletes by key, so each "
             "key is taken for one row. If that field names the rows, give it with --id."
         )
-    rows = Keys(keyed_by(id.value, sample, shape) if id else sample, shape)
     used = [plan.settings["label"].value, *(g.feature["name"] for g in plan.features if g.is_used)]
-    warnings += doubts.partial_rows(rows, [inside + name for name in used])
-    return plan._replace(warnings=[*warnings, *doubts.scattered_rows(rows)])
+    rows = keyed_by(id.value, sample, shape) if id and shape.format == "flat" else sample
+    yield from doubts.of_table(rows, shape, [inside + name for name in used])
 
 
 def _survey(sample: TopicSample, shape: Shape, values: Sequence[Record]) -> Survey:
@@ -197,15 +193,6 @@ def _envelope(
             reason = "it looks like a soft delete; remove this line to keep such rows"
             return settings | {"delete_when": Setting({path: mark}, reason)}
     return settings
-
-
-def _unless_deleted(survey: Survey) -> dict[str, Setting]:
-    """A time of deletion that every row has is a stand-in, such as the year 9999."""
-    for name, profile in survey.profiles.items():
-        if _DELETION_TIME.fullmatch(name) and profile.blanks:
-            reason = "a value there looks like a soft delete; remove this line to keep such rows"
-            return {"where": Setting({name: []}, reason)}
-    return {}
 
 
 def _row_id(survey: Survey) -> str | None:
