@@ -33,7 +33,7 @@ class Trap:
         self.path, self._sprung = path, path.with_suffix(".sprung")
 
     def set(self, step: str, action: str) -> None:
-        self.release()
+        self._sprung.unlink(missing_ok=True)
         (draft := self.path.with_suffix(".draft")).write_text(f"{step} {action}")
         draft.rename(self.path)
 
@@ -41,7 +41,9 @@ class Trap:
         eventually(self._sprung.exists, 90, "the trap to spring")
 
     def release(self) -> None:
-        self._sprung.unlink(missing_ok=True)
+        """Waits for it first: one that sprang after its release would hold for good."""
+        self.wait()
+        self._sprung.unlink()
 
 
 class Rig:
