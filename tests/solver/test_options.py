@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
 
 from sketchfit import Feature, Sketch, SketchfitError
 from sketchfit.solver import SolveOptions
@@ -26,6 +27,8 @@ def test_l1_gives_scikit_learns_fit_with_its_exact_zeros(options, intercept):
     data = Data(DATA.features * np.linspace(0.3, 3, 12) + 0.5, DATA.labels)
     model = solved(sketch(data, intercept=intercept), **options)
     saga = {"solver": "saga", "max_iter": 10_000, "random_state": 0}
+    if LogisticRegression().get_params().get("penalty") == "l2":  # before 1.8, l1_ratio needs this
+        saga["penalty"] = "elasticnet"
     expected = data.reference(fit_intercept=intercept, **saga, **options)
     assert coefficients(model) == pytest.approx(expected, abs=1e-6)
     assert np.array_equal(coefficients(model) == 0, expected == 0)
