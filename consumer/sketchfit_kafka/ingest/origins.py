@@ -25,6 +25,7 @@ from sketchfit_kafka.ingest.ids import position_of
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, too_large
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed, hashed_keys
 
+JSON_KEY_STARTS = b'{"['
 _WHOLE_KEY = Wanted(fields=((),), maps=((),))
 
 
@@ -52,7 +53,7 @@ class KeyReader:
         self.framed = PayloadDecoder(config, _WHOLE_KEY, "key") if config.registry else None
         self.json = JsonDecoder(_WHOLE_KEY)
         # Under `rows`, an array has always been taken as it is.
-        starts = b'{"' if config.settings.kind.is_linear else b'{"['
+        starts = b'{"' if config.settings.kind.is_linear else JSON_KEY_STARTS
         self.starts_json = np.isin(np.arange(256), list(starts))
 
 

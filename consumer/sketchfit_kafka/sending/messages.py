@@ -18,6 +18,7 @@ from sketchfit_kafka.ingest.columns import ids_in
 from sketchfit_kafka.ingest.files.rows import Image, Rows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
+from sketchfit_kafka.ingest.origins import JSON_KEY_STARTS
 
 # A default broker takes a little more than this, with a message's headers.
 LARGEST_MESSAGE = 990_000
@@ -36,7 +37,7 @@ Writer = Callable[[Rows], Iterator[Outgoing]]
 
 def tombstones(rows: Rows, config: Config) -> Iterator[Outgoing]:
     """They delete in any format, and let compaction erase the rows from the topic too."""
-    return (Outgoing(key, None) for key in _keys(rows, config))
+    return (Outgoing(key, None) for key in _keys(_ids(rows), config))
 
 
 def check_sizes(table: Table, rows: Rows, write: Writer) -> None:
@@ -73,7 +74,7 @@ def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
     features = config.settings.features
     befores = _images(rows.before, features) if rows.before else repeat(None)
     for key, message, before in zip(
-        _keys(rows, config), _images(rows.after, features), befores, strict=False
+        _ids(rows), _images(rows.after, features), befores, strict=False
     ):
         if op != "insert":
             message = {"op": op, **message}
@@ -89,13 +90,14 @@ def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
     negative = label_parser(positive)(0)  # 0, unless that is the positive value
     fields = {f.name: _listed(f, image.features[f.name]) for f in config.settings.features}
     fields[str(source.label)] = [positive if label else negative for label in image.labels.tolist()]
+    ids = _ids(rows)
     if source.id is not None:
-        fields.setdefault(source.id, [(id or b"").decode(errors="replace") for id in _ids(rows)])
+        fields.setdefault(source.id, [(id or b"").decode(errors="replace") for id in ids])
     if source.time is not None and image.times is not None:
         fields.setdefault(source.time, image.times.tolist())
     for name, column in rows.deciding.items():
         fields.setdefault(name, as_array(column).tolist())
-    for key, values in zip(_keys(rows, config), zip(*fields.values(), strict=True), strict=True):
+    for key, values in zip(_keys(ids, config), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
         yield Outgoing(key, _ENCODE({source.row: row} if source.row else row))
 
@@ -106,12 +108,13 @@ def _longest_text(column: Column) -> int:
     return max((len(each) for each in coded(column).distinct if isinstance(each, str)), default=0)
 
 
-def _keys(rows: Rows, config: Config) -> Sequence[bytes | None]:
+def _keys(ids: Sequence[bytes | None], config: Config) -> Sequence[bytes | None]:
     """A key that would be read as JSON is quoted, so that it gives the text of the id field."""
     if config.input.id is None or config.settings.kind.is_linear:
-        return _ids(rows)
+        return ids
     return [
-        _ENCODE(id.decode(errors="replace")) if id and id[0] in b'{"[' else id for id in _ids(rows)
+        _ENCODE(id.decode(errors="replace")) if id and id[0] in JSON_KEY_STARTS else id
+        for id in ids
     ]
 
 

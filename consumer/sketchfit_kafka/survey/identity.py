@@ -20,12 +20,14 @@ class RowId(NamedTuple):
 
 def better_than_keys(sample: TopicSample, shape: Shape) -> RowId | None:
     """A producer may key its rows by their owner, give each change a new key, or give none."""
+    if shape.format != "flat":
+        return None
     changes = [
         (event.key, shape.is_insert(event.value), texts_of(body))
         for event in sample.events
         if event.value and (body := shape.body_of(event.value))
     ]
-    if shape.format != "flat" or not changes:
+    if not changes:
         return None
     keys, inserts, rows = zip(*changes, strict=True)
     if _fit(keys, inserts) > _LEAST_FIT:
