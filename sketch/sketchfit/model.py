@@ -4,9 +4,11 @@ from typing import Any
 
 import msgspec
 
+from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import Feature
-from sketchfit.features.shapes import Cross, Curve
-from sketchfit.serving.terms import TableScorer, Terms
+from sketchfit.serving.predictor import Predictor, TableScorer, require_fit
+from sketchfit.terms.coefficients import Coefficients
+from sketchfit.terms.registry import TermFields, terms_in
 from sketchfit.utils.arrays import Floats
 
 
@@ -18,7 +20,7 @@ class CalibrationBin(msgspec.Struct, frozen=True):
     observed: float
 
 
-class Model(msgspec.Struct, frozen=True, kw_only=True):
+class Model(TermFields, frozen=True, kw_only=True):
     """P(label = 1) = sigmoid(intercept + Σ coefficient × column + Σ curve + Σ cross).
 
     Attributes:
@@ -57,21 +59,30 @@ class Model(msgspec.Struct, frozen=True, kw_only=True):
     estimated_log_loss: float
     estimated_loss_ratio: float
     warnings: tuple[str, ...] = ()
-    standard_errors: dict[str, float | None] = {}
+    standard_errors: dict[str, float | None] = msgspec.field(default_factory=dict)
     intercept_standard_error: float | None = None
     features: tuple[Feature, ...] = ()
     estimated_auc: float | None = None
     estimated_average_precision: float | None = None
     calibration: tuple[CalibrationBin, ...] = ()
-    curves: tuple[Curve, ...] = ()
-    crosses: tuple[Cross, ...] = ()
 
     def probabilities(self, rows: Any) -> Floats:
         """P(label = 1) for each raw row, given in any form that a Sketch takes."""
-        return TableScorer(terms_of(self)).probabilities(rows)
+        return TableScorer(predictor_of(self)).probabilities(rows)
 
 
-def terms_of(model: Model) -> Terms:
-    return Terms.checked(
-        model.features, model.intercept, model.coefficients, model.curves, model.crosses
-    )
+def predictor_of(model: Model) -> Predictor:
+    features = model.features or tuple(map(Feature, model.coefficients))
+    require_fit(others := terms_in(model), features)
+    linear = Coefficients(features, model.intercept, model.coefficients)
+    predictor = Predictor(features, [linear, *others])
+    for name in predictor.columns:
+        if name not in model.coefficients:
+            raise SketchfitError(f"the model has no coefficient for its column {quoted(name)}")
+    return predictor
+
+
+def replaced_columns(model: Model) -> dict[str, str]:
+    """The columns whose coefficient says nothing, and the kind of term that has their effect."""
+    terms = terms_in(model)
+    return {column: type(term).__name__.lower() for term in terms for column in term.replaces}

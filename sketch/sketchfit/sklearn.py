@@ -9,9 +9,8 @@ from scipy.special import expit, log_expit
 
 from sketchfit.core.settings import Method
 from sketchfit.errors import NoModelError, SketchfitError, missing_extra, quoted
-from sketchfit.features.shapes import shape_margins
 from sketchfit.features.tables import Rows, Values
-from sketchfit.model import Model
+from sketchfit.model import Model, predictor_of
 from sketchfit.sketch import Sketch
 from sketchfit.solver.options import ClassWeight, Crosses, Curves
 from sketchfit.utils.arrays import Floats
@@ -125,9 +124,7 @@ class SketchClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """The log odds of `classes_[1]`."""
         check_is_fitted(self)
         rows = validate_data(self, X, reset=False, **_ACCEPTED)
-        model = self.model_
-        shapes = shape_margins(rows, self.sketch_.columns, model.curves, model.crosses)
-        return np.asarray(rows @ self.coef_[0] + model.intercept + shapes)
+        return predictor_of(self.model_).margins(rows)
 
     def predict_proba(self, X: Rows) -> Floats:
         return np.asarray(expit(np.outer(self.decision_function(X), [-1, 1])))

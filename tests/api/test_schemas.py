@@ -8,8 +8,9 @@ from jsonschema import Draft202012Validator
 
 from sketchfit import Feature
 from sketchfit.errors import RowError
-from sketchfit.features.shapes import Axis, Cross, Curve
 from sketchfit.model import CalibrationBin
+from sketchfit.terms.axis import Axis
+from sketchfit.terms.tables import Cross, Curve
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds
 from sketchfit_kafka.config import config_of
 from tests.ingest.reading import message, reader_for

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from sketchfit.core.updates import DELETE, INSERT, Updates
-from sketchfit.features.shapes import Curve
+from sketchfit.terms.tables import Curve
 from sketchfit_kafka.service.control.records import Published
 from sketchfit_kafka.service.worker.live_loss import losses_on
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sketchfit import Feature, Model
-from sketchfit.features.shapes import Axis, Cross, Curve
+from sketchfit.terms.axis import Axis
+from sketchfit.terms.tables import Cross, Curve
 from sketchfit_kafka.client.models import ModelMessage
 
 FEATURES = (

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from scipy.special import logit
 
 from sketchfit import Feature, SketchfitError
-from sketchfit.features.shapes import Axis, Cross, Curve
+from sketchfit.terms.axis import Axis
+from sketchfit.terms.tables import Cross, Curve
 from sketchfit_kafka.client.events import EventScorer
 from sketchfit_kafka.client.models import decode_model, encode_model
 from tests.serving.shaped import AGE, events, shaped_model

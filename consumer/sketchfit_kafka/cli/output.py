@@ -8,8 +8,9 @@ import click
 from rich.cells import cell_len
 
 from sketchfit.core.state import SketchState
-from sketchfit.model import Model
+from sketchfit.model import Model, replaced_columns
 from sketchfit.solver.diagnostics.ranking import calibration_error
+from sketchfit.terms.registry import KINDS
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds, encode_model
 from sketchfit_kafka.utils.logs import printable
 
@@ -103,8 +104,10 @@ def _facts(message: ModelMessage) -> list[tuple[str, str]]:
             ("ranking", f"AUC {message.estimated_auc:.3f}, average precision {precision:.3f}"),
             ("calibration", f"off by {gap:.4f} on average (out of fold, as is the ranking)"),
         ]
-    if message.crosses:
-        facts.append(("crosses", ", ".join(" × ".join(each.features) for each in message.crosses)))
+    for kind in KINDS:
+        # A term that replaces a coefficient is shown in its place, in the table.
+        if titles := [term.title for term in getattr(message, kind) if not term.replaces]:
+            facts.append((kind, ", ".join(titles)))
     return facts
 
 
@@ -115,9 +118,9 @@ def _coefficients(model: Model) -> list[tuple[str, ...]]:
     if model.intercept or model.intercept_standard_error is not None:
         terms.insert(0, ("(intercept)", model.intercept, model.intercept_standard_error))
     rows = [("feature", "coefficient", "std. error")]
-    curved = {curve.feature: "curve" for curve in model.curves}
+    replaced = replaced_columns(model)
     rows += [
-        (name, curved.get(name, f"{value + 0.0:.6g}"), "-" if error is None else f"{error:.3g}")
+        (name, replaced.get(name, f"{value + 0.0:.6g}"), "-" if error is None else f"{error:.3g}")
         for name, value, error in terms
     ]
     has_errors = any(error is not None for *_, error in terms)

@@ -13,8 +13,8 @@ from sketchfit.errors import SketchfitError
 from sketchfit.features.columns import as_array
 from sketchfit.features.encoder import Encoder
 from sketchfit.features.faults import Faults
-from sketchfit.model import terms_of
-from sketchfit.serving.terms import Terms
+from sketchfit.model import predictor_of
+from sketchfit.serving.predictor import Predictor
 from sketchfit_kafka.cli.csv_output import csv_lines
 from sketchfit_kafka.cli.file_options import FILE, dialect_of, dialect_options
 from sketchfit_kafka.cli.output import counted, note
@@ -47,19 +47,19 @@ def score(model_path: Path, path: Path, keep: Sequence[str], lenient: bool, **op
     """
     if _HEADING in keep:
         raise SketchfitError(f"--keep {_HEADING} would make two columns of that name; rename it")
-    terms = terms_of(model_at(model_path)).trimmed()
-    wanted = [*(feature.name for feature in terms.features), *keep]
+    predictor = predictor_of(model_at(model_path)).trimmed()
+    wanted = [*(feature.name for feature in predictor.features), *keep]
     with open_table(path, dialect_of(options), wanted) as table:
-        _print_scores(terms, table, keep, lenient)
+        _print_scores(predictor, table, keep, lenient)
     for text in table.notes:
         note(text)
 
 
-def _print_scores(terms: Terms, table: Table, keep: Sequence[str], lenient: bool) -> None:
-    encoder = Encoder(terms.features)
+def _print_scores(predictor: Predictor, table: Table, keep: Sequence[str], lenient: bool) -> None:
+    encoder = Encoder(predictor.features)
     heading = csv_lines([[name] for name in (*keep, _HEADING)])  # held back until a row is good
     unscored, first_error = 0, None
-    for block in feature_blocks(table, terms.features, keep):
+    for block in feature_blocks(table, predictor.features, keep):
         faults = Faults(len(block.places))
         encoded = encoder.encode(block.features, faults)
         for row, error in islice(faults.errors(), 1):
@@ -67,7 +67,7 @@ def _print_scores(terms: Terms, table: Table, keep: Sequence[str], lenient: bool
                 raise table.error(block.places[row], f"{error}. --lenient passes over such rows")
             first_error = first_error or table.error(block.places[row], error)
         with np.errstate(all="ignore"):  # a bad row may hold anything
-            probabilities = np.where(faults.marked, np.nan, expit(terms.margins(encoded)))
+            probabilities = np.where(faults.marked, np.nan, expit(predictor.margins(encoded)))
         unscored += int(np.count_nonzero(faults.marked))
         columns = (*map(as_array, block.kept), probabilities)
         click.echo(heading + csv_lines([column.tolist() for column in columns]), nl=False)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.tables import scalar
-from sketchfit.model import terms_of
+from sketchfit.model import predictor_of
+from sketchfit.serving.predictor import TableScorer
 from sketchfit.serving.rows import RowScorer
-from sketchfit.serving.terms import TableScorer
 from sketchfit_kafka.client.models import ModelMessage
 from sketchfit_kafka.ingest.decoders.documents import pick
 from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
@@ -33,11 +33,11 @@ class EventScorer:
     """The model's tables are prepared here, so that no event pays for a new model."""
 
     def __init__(self, model: ModelMessage) -> None:
-        terms = terms_of(model)
+        predictor = predictor_of(model)
         self.model = model
-        self.tables = TableScorer(terms)
-        self._rows = RowScorer(terms)
-        self._features = tuple(feature.name for feature in terms.features)
+        self.tables = TableScorer(predictor)
+        self._rows = RowScorer(predictor)
+        self._features = tuple(feature.name for feature in predictor.features)
 
     def probability(self, event: Mapping[str, Any]) -> float:
         if type(event) is not dict and not isinstance(event, Mapping):

@@ -7,11 +7,13 @@ import msgspec
 from sketchfit.core.window import Panes
 from sketchfit.errors import SketchfitError
 from sketchfit.model import Model
+from sketchfit.terms.registry import KINDS, terms_in
 from sketchfit_kafka.kafka.cluster import Cluster, Partition
 from sketchfit_kafka.kafka.tail import Tail
 
 LINEAR_FORMAT = 1
-FORMAT = 2  # with curves or crosses, which a reader of format 1 would leave out of the sum
+# An older reader would leave a newer kind of term out of the sum, so it must refuse the model.
+FORMAT = max(kind.format for kind in KINDS.values())
 
 
 class WindowBounds(msgspec.Struct, frozen=True):
@@ -54,7 +56,7 @@ class ModelMessage(Model, frozen=True, kw_only=True):
     ) -> "ModelMessage":
         now = datetime.now(UTC)
         return cls(
-            format=FORMAT if model.curves or model.crosses else LINEAR_FORMAT,
+            format=max((term.format for term in terms_in(model)), default=LINEAR_FORMAT),
             name=name,
             version=version,
             created=now.replace(microsecond=now.microsecond // 1000 * 1000),
@@ -68,7 +70,9 @@ class ModelMessage(Model, frozen=True, kw_only=True):
 def encode_model(message: ModelMessage) -> bytes:
     # The short fields that tell which model this is come first, for people who read the topic.
     first = dict.fromkeys(("format", "name", "version", "created"))
-    return msgspec.json.encode(first | msgspec.structs.asdict(message))
+    fields = first | msgspec.structs.asdict(message)
+    tables = {name: fields.pop(name) for name in KINDS}
+    return msgspec.json.encode(fields | tables)
 
 
 def decode_model(data: bytes) -> ModelMessage:

@@ -9,7 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from sketchfit.features.feature import Feature
-from sketchfit.features.shapes import Axis, Cross, Curve
+from sketchfit.terms.axis import Axis
+from sketchfit.terms.base import Grid
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.report.drawing import BLUE, GREY, ORANGE, new_axes, svg_of
 from sketchfit_kafka.report.effects import Z_95, Effect
@@ -25,7 +26,8 @@ _MOST_CATEGORIES = 12
 def effects_chart(effects: Sequence[Effect]) -> Markup:
     axes = new_axes(6, 0.7 + 0.235 * len(effects))
     for line, effect in enumerate(effects):
-        reach = np.inf if effect.error is None else Z_95 * effect.error
+        # An effect with no interval may be without limit, so it is not drawn as nearly zero.
+        reach = Z_95 * (effect.error or 0)
         colour = GREY if reach >= abs(effect.value) else ORANGE if effect.value > 0 else BLUE
         if effect.error is not None:
             axes.plot([effect.value - reach, effect.value + reach], [line, line], color=colour)
@@ -41,10 +43,10 @@ def effects_chart(effects: Sequence[Effect]) -> Markup:
     return svg_of(axes)
 
 
-def curve_chart(curve: Curve, feature: Feature, sway: float) -> Markup:
+def curve_chart(curve: Grid, feature: Feature, sway: float) -> Markup:
     axes = new_axes(height=2.2)
-    places = _lay_out(axes.xaxis, Axis(curve.feature, curve.knots), feature)
-    values = np.array(curve.values)
+    places = _lay_out(axes.xaxis, curve.axes[0], feature)
+    values = curve.values
     axes.axhline(0, color=GREY, linewidth=1)
     axes.plot(places, values, "o-", color=BLUE, markersize=3)
     reach = Z_95 * np.array(curve.standard_errors or [0], float)
@@ -57,9 +59,9 @@ def curve_chart(curve: Curve, feature: Feature, sway: float) -> Markup:
     return svg_of(axes)
 
 
-def cross_chart(cross: Cross, features: Sequence[Feature]) -> Markup:
+def cross_chart(cross: Grid, features: Sequence[Feature]) -> Markup:
     """A cell for each pair of knots or categories. Categories go up the side, to be read."""
-    axes, values, sides = new_axes(height=2.7), np.array(cross.values), [0, 1]
+    axes, values, sides = new_axes(height=2.7), cross.values, [0, 1]
     if cross.axes[1].columns and not cross.axes[0].columns:
         sides, values = [1, 0], values.T
     for dimension, (side, drawn) in enumerate(zip(sides, (axes.yaxis, axes.xaxis), strict=True)):
@@ -69,7 +71,7 @@ def cross_chart(cross: Cross, features: Sequence[Feature]) -> Markup:
             kept = np.sort(np.argsort(-strengths)[:_MOST_CATEGORIES])
             values, labels = values.take(kept, dimension), [labels[each] for each in kept]
         drawn.set_ticks(np.arange(len(labels)) + 0.5, labels)
-        drawn.set_label_text(shortened(cross.features[side], 30))
+        drawn.set_label_text(shortened(features[side].name, 30))
         if dimension and sum(map(len, labels)) > 20:
             drawn.set_tick_params(rotation=90)
     limit = float(np.abs(values).max()) or 1.0

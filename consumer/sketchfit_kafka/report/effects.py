@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sketchfit.features.feature import Feature
-from sketchfit.features.shapes import Cross, Curve, shape_margins
-from sketchfit.model import Model
+from sketchfit.model import Model, predictor_of
 from sketchfit.solver.estimators.sampled import Sampled
+from sketchfit.terms.base import EncodedRows, Grid
 from sketchfit.utils.arrays import Floats, Matrix
 
 Z_95 = 1.96
@@ -27,32 +26,27 @@ class Effect(NamedTuple):
 
 
 class Influence(NamedTuple):
-    """A feature or a cross. Its sway is the standard deviation of what it adds to the log odds."""
+    """A feature or a pair. Its sway is the standard deviation of what it adds to the log odds."""
 
     name: str
     sway: float
-    shape: Curve | Cross | None
+    grid: Grid | None
     effects: list[Effect]
 
 
 def influences_of(model: Model, sampled: Sampled) -> list[Influence]:
     """From the strongest."""
-    rows, weights = sparse.csc_array(sampled.rows), sampled.weights / sampled.weights.sum()
-    columns = [name for feature in model.features for name in feature.columns]
-    curves = {curve.feature: curve for curve in model.curves}
-    found, first = [], 0
-    for feature in model.features:
-        own = rows[:, first : (first := first + len(feature.columns))]
-        if curve := curves.get(feature.name):
-            sway = _deviation(shape_margins(own, feature.columns, [curve], ()), weights)
-            found.append(Influence(feature.name, sway, curve, []))
-            continue
-        margins = own @ np.array([model.coefficients[name] for name in feature.columns])
-        effects = list(_effects(model, feature, own, weights))
-        found.append(Influence(feature.name, _deviation(margins, weights), None, effects))
-    for cross in model.crosses:
-        sway = _deviation(shape_margins(rows, columns, (), [cross]), weights)
-        found.append(Influence(" × ".join(cross.features), sway, cross, []))
+    predictor, weights = predictor_of(model), sampled.weights / sampled.weights.sum()
+    rows = EncodedRows(sampled.rows[:, : len(predictor.columns)], predictor.columns)
+    effects = {
+        feature.name: list(_effects(model, feature, rows.select(feature.columns), weights))
+        for feature in model.features
+    }
+    found = [
+        Influence(name, _deviation(margins, weights), term.grid, effects.pop(name, []))
+        for term in predictor.terms
+        for name, margins in term.contributions(rows)
+    ]
     return sorted(found, key=lambda each: -each.sway)
 
 

@@ -11,8 +11,7 @@ from scipy.special import entr, expit
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.census import Census
-from sketchfit.features.shapes import Cross, Curve
-from sketchfit.model import Model
+from sketchfit.model import Model, replaced_columns
 from sketchfit.solver.diagnostics.ranking import Thresholds, calibration_error
 from sketchfit.solver.diagnostics.shares import feature_shares
 from sketchfit.solver.estimators.sampled import sampled_rows
@@ -24,11 +23,15 @@ from sketchfit_kafka.utils.logs import printable
 
 _NO_SWAY = 1e-6
 _MOST_EFFECTS = 20
-_MOST_CURVES = 18
-_MOST_CROSSES = 6
+_MOST_CHARTS = {1: 18, 2: 6}  # by the number of axes
 _FLAGGED_SHARES = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75)
 _FEW_ROWS = 200  # of a label; with these, AUC has a standard error of about 0.02
 _FEWEST_FLAGGED = 30  # distinct predictions, for a threshold's precision to mean anything
+
+
+class Charts(NamedTuple):
+    drawn: list[tuple[str, Markup]]
+    total: int  # including those too weak to be drawn
 
 
 class OperatingPoint(NamedTuple):
@@ -55,8 +58,8 @@ def page_of(
             "precision": ranking_charts.precision_chart(cuts),
             "calibration": ranking_charts.calibration_chart(model.calibration, base_rate),
             "effects": effect_charts.effects_chart(effects) if effects else None,
-            "curves": list(_curve_charts(model, influences)),
-            "crosses": list(_cross_charts(model, influences)),
+            "curves": _grid_charts(model, influences, 1),
+            "crosses": _grid_charts(model, influences, 2),
         }
     template = _templates().get_template("page.html")
     return template.render(
@@ -72,7 +75,7 @@ def page_of(
         influences=influences,
         effects_shown=len(effects),
         features=list(zip(model.features, feature_shares(snapshot, census), strict=True)),
-        curved={curve.feature for curve in model.curves},
+        replaced=replaced_columns(model),
         z=Z_95,
         few_rows=_FEW_ROWS,
     )
@@ -108,18 +111,19 @@ def _strongest_effects(influences: Sequence[Influence]) -> list[Effect]:
     return [effect for effect in every if effect in strongest]
 
 
-def _curve_charts(model: Model, influences: Sequence[Influence]) -> Iterator[tuple[str, Markup]]:
-    features = {feature.name: feature for feature in model.features}
-    curves = [(each.shape, each.sway) for each in influences if isinstance(each.shape, Curve)]
-    for curve, sway in curves[:_MOST_CURVES]:
-        yield curve.feature, effect_charts.curve_chart(curve, features[curve.feature], sway)
-
-
-def _cross_charts(model: Model, influences: Sequence[Influence]) -> Iterator[tuple[str, Markup]]:
-    features = {feature.name: feature for feature in model.features}
-    crosses = [(each.name, each.shape) for each in influences if isinstance(each.shape, Cross)]
-    for name, cross in crosses[:_MOST_CROSSES]:
-        yield name, effect_charts.cross_chart(cross, [features[each] for each in cross.features])
+def _grid_charts(model: Model, influences: Sequence[Influence], dimensions: int) -> Charts:
+    """Lines for the terms with one axis, or heat maps for those with two."""
+    by_name = {feature.name: feature for feature in model.features}
+    grids = [(i, i.grid) for i in influences if i.grid and len(i.grid.axes) == dimensions]
+    drawn = []
+    for influence, grid in grids[: _MOST_CHARTS[dimensions]]:
+        features = [by_name[axis.feature] for axis in grid.axes]
+        if dimensions == 1:
+            chart = effect_charts.curve_chart(grid, features[0], influence.sway)
+        else:
+            chart = effect_charts.cross_chart(grid, features)
+        drawn.append((influence.name, chart))
+    return Charts(drawn, len(grids))
 
 
 def _operating_points(cuts: Thresholds) -> Iterator[OperatingPoint]:

@@ -15,10 +15,9 @@ from sketchfit.core.settings import Settings
 from sketchfit.core.thresholds import rule_count
 from sketchfit.core.window import Window
 from sketchfit.features.census import Census
-from sketchfit.features.shapes import Cross, Curve
-from sketchfit.serving.terms import misfit
 from sketchfit.storage.envelope import NewerFormatError, parsed_header, require
 from sketchfit.storage.packing import Count
+from sketchfit.terms.registry import TermFields, terms_in
 from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import NestedOffsets, Offset, Offsets, PartitionNumber, flat
 from sketchfit_kafka.service.control.causes import Cause
@@ -77,7 +76,7 @@ class Halt(_Record, frozen=True, kw_only=True):
         return self.offset is None or reached <= self.offset
 
 
-class Published(msgspec.Struct, frozen=True, omit_defaults=True):
+class Published(TermFields, frozen=True, omit_defaults=True):
     """The last model: enough to tell whether another is due, and to score arriving rows."""
 
     version: int
@@ -85,8 +84,6 @@ class Published(msgspec.Struct, frozen=True, omit_defaults=True):
     options: str
     weights: list[float]  # the coefficients, then the intercept
     base_rate: float
-    curves: tuple[Curve, ...] = ()
-    crosses: tuple[Cross, ...] = ()
 
 
 class Saved(msgspec.Struct, frozen=True):
@@ -121,8 +118,9 @@ class Status(_Record, frozen=True, kw_only=True):
             require(list(map(len, self.thresholds)) in fitting, "its thresholds do not fit")
         if self.published is not None:
             require(len(self.published.weights) == width, "its model does not fit")
-            shapes = self.published.curves, self.published.crosses
-            require(misfit(settings.features, *shapes) is None, "its curves do not fit")
+            features = {feature.name: feature for feature in settings.features}
+            terms = terms_in(self.published)
+            require(all(term.fits(features) for term in terms), "its terms do not fit")
 
 
 Record = Manifest | Input | Fills | Halt | Status

@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from sketchfit.features.census import Census
+from sketchfit.model import replaced_columns
 from sketchfit.solver.diagnostics.ranking import calibration_error
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.client.models import ModelMessage
@@ -227,8 +228,8 @@ class Metrics(Collector):
             yield "model_calibration_error", calibration_error(model.calibration), ()
         for number, each in enumerate(model.calibration):
             yield "model_calibration_gap", each.observed - each.predicted, (str(number),)
-        curved = {curve.feature for curve in model.curves}
-        straight = [each for each in model.coefficients.items() if each[0] not in curved]
+        replaced = replaced_columns(model)
+        straight = [each for each in model.coefficients.items() if each[0] not in replaced]
         # The first and not the largest, which would change and so leave ever more series behind.
         for feature, value in straight[: self._config.metrics.max_coefficients]:
             yield "model_coefficient", value, (feature,)

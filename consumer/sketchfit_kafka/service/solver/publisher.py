@@ -9,6 +9,7 @@ from sketchfit.core.state import SumOverflowError
 from sketchfit.errors import NoModelError
 from sketchfit.model import Model
 from sketchfit.solver import Memory, solve
+from sketchfit.terms.registry import fields_for, terms_in
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds, encode_model
 from sketchfit_kafka.config.sections import Solve
 from sketchfit_kafka.kafka.offsets import behind, flat, nested
@@ -96,9 +97,9 @@ class Publisher:
         """Take the model as the last one. If writing it fails, this publisher is dropped."""
         weights = [*message.coefficients.values(), message.intercept]
         base_rate = message.positives / message.rows if message.rows > 0 else 0.5
-        shapes = message.curves, message.crosses
+        terms = fields_for(terms_in(message))
         self.published = Published(
-            message.version, message.offsets, self._options, weights, base_rate, *shapes
+            message.version, message.offsets, self._options, weights, base_rate, **terms
         )
         self.version, self.newest = message.version, message
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchfit.core.updates import DELETE, INSERT, Updates
-from sketchfit.features.shapes import shape_margins
-from sketchfit.solver.objectives.matrices import dense
+from sketchfit.terms.base import EncodedRows, summed_margins
+from sketchfit.terms.coefficients import Coefficients
+from sketchfit.terms.registry import terms_in
 from sketchfit_kafka.service.control.records import Published
 
 _ROWS_A_BATCH = 256
@@ -20,17 +21,16 @@ class Losses(NamedTuple):
 
 
 def losses_on(updates: Updates, model: Published, columns: Sequence[str]) -> Losses:
-    """Summed over new rows, evenly picked. The insert of a correction is not one."""
+    """Summed over an even pick of the new rows. A corrected row is not new, and is left out."""
     inserts = np.flatnonzero(updates.counts == INSERT)
     picked = inserts[:: 1 + len(inserts) // _ROWS_A_BATCH]
     picked = picked[~np.isin(updates.keys[picked], updates.keys[updates.counts == DELETE])]
     if not len(picked):
         return Losses(0, 0.0, 0.0)
-    weights, labels = np.array(model.weights), updates.labels[picked]
-    rows = updates.matrix[picked]
-    margins = rows @ weights[:-1] + weights[-1]
-    if model.curves or model.crosses:
-        margins += shape_margins(dense(rows), columns, model.curves, model.crosses)
+    *weights, intercept = model.weights
+    linear = Coefficients((), intercept, dict(zip(columns, weights, strict=True)))
+    rows, labels = EncodedRows(updates.matrix[picked], columns), updates.labels[picked]
+    margins = summed_margins([linear, *terms_in(model)], rows)
     chances = np.where(labels, model.base_rate, 1 - model.base_rate)
     return Losses(
         len(picked),

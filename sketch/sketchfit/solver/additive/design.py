@@ -9,13 +9,13 @@ from scipy import linalg, sparse
 
 from sketchfit.core.settings import Settings
 from sketchfit.features.feature import Feature
-from sketchfit.features.shapes import Axis
 from sketchfit.solver.additive.knots import ends_of, knots_of
 from sketchfit.solver.additive.terms import Side, Term
 from sketchfit.solver.estimators.guarded import Problem
 from sketchfit.solver.estimators.linear import Fit
 from sketchfit.solver.objectives.logistic import Block
 from sketchfit.solver.objectives.matrices import Widened, dense
+from sketchfit.terms.axis import Axis
 from sketchfit.utils.arrays import Floats, Matrix
 
 KnownKnots = dict[tuple[str, int], tuple[float, ...]]  # by feature and number of ranks

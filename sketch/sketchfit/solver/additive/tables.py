@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sketchfit.features.shapes import Cross, Curve
 from sketchfit.solver.additive.design import Design, between, spans_of
 from sketchfit.solver.additive.knots import ends_of
 from sketchfit.solver.additive.search import Choice
 from sketchfit.solver.additive.terms import Side
 from sketchfit.solver.readout import Coefficients, errors_of
+from sketchfit.terms.tables import Cross, Curve
 from sketchfit.utils.arrays import Floats
 
 _MOST_WHOLE_CURVES = 100  # with more, a straight one shows only its ends, to keep the model small

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sketchfit.features.shapes import Axis
+from sketchfit.terms.axis import Axis
 from sketchfit.utils.arrays import Floats
 
 _DECAY = 1.25  # a wave of k half-periods is expected to be k to this power times smaller
