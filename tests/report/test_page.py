@@ -116,12 +116,12 @@ def test_effects_are_steps_that_a_reader_can_picture(tmp_path):
     strongest, *rest = influences = influences_of(fit, sampled_rows(snapshot))
     steps = {each.name: each.effects[0].step for each in influences}
     assert steps == {"miles": "+500", "abroad": "+1", "spend": "×2"}
-    assert strongest.sway == pytest.approx(fit.coefficients["miles"] * table["miles"].std())
+    assert strongest.importance == pytest.approx(fit.coefficients["miles"] * table["miles"].std())
     [effect] = strongest.effects
     assert (effect.value, effect.error) == pytest.approx(
         (500 * fit.coefficients["miles"], 500 * fit.standard_errors["miles"])
     )
-    assert all(each.sway < 0.1 for each in rest)
+    assert all(each.importance < 0.1 for each in rest)
 
 
 @pytest.mark.parametrize(

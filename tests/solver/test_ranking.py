@@ -6,9 +6,9 @@ from scipy.special import expit
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from sketchfit.solver import SolveOptions
-from sketchfit.solver.diagnostics.ranking import HeldOut, calibration_error
 from sketchfit.solver.estimators.sampled import sampled_rows
 from sketchfit.solver.fit import fitted
+from sketchfit.solver.judge import Predictions, calibration_error
 from sketchfit.solver.objectives.folds import FOLDS, folds_of
 from tests.solver.sketching import METHODS, Data, coefficients, normal, sketch, solved
 
@@ -21,7 +21,7 @@ def test_the_figures_equal_scikit_learns_with_weights_and_ties():
     random = np.random.default_rng(0)
     scores, weights = random.integers(-4, 4, 500) * 1.0, random.exponential(size=500)
     labels = (random.random(500) < expit(scores)).astype(int)
-    held_out, theirs = HeldOut(scores, labels, weights), {"sample_weight": weights}
+    held_out, theirs = Predictions(scores, labels, weights), {"sample_weight": weights}
     assert held_out.auc == pytest.approx(roc_auc_score(labels, scores, **theirs))
     assert held_out.average_precision == pytest.approx(
         average_precision_score(labels, scores, **theirs)

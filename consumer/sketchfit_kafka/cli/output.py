@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from sketchfit.core.state import SketchState
 from sketchfit.model import Model, replaced_columns
-from sketchfit.solver.diagnostics.ranking import calibration_error
+from sketchfit.solver.judge import calibration_error
 from sketchfit.terms.registry import KINDS
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds, encode_model
 from sketchfit_kafka.utils.logs import printable

@@ -43,7 +43,7 @@ def effects_chart(effects: Sequence[Effect]) -> Markup:
     return svg_of(axes)
 
 
-def curve_chart(curve: Grid, feature: Feature, sway: float) -> Markup:
+def curve_chart(curve: Grid, feature: Feature, importance: float) -> Markup:
     axes = new_axes(height=2.2)
     places = _lay_out(axes.xaxis, curve.axes[0], feature)
     values = curve.values
@@ -52,7 +52,7 @@ def curve_chart(curve: Grid, feature: Feature, sway: float) -> Markup:
     reach = Z_95 * np.array(curve.standard_errors or [0], float)
     axes.fill_between(places, values - reach, values + reach, color=BLUE, alpha=0.15, lw=0)
     # Neither a wide interval nor a tail that holds few rows may flatten the rest.
-    shown = values.clip(-(furthest := max(_FAR, _FAR * sway)), furthest)
+    shown = values.clip(-(furthest := max(_FAR, _FAR * importance)), furthest)
     low, high = min(shown.min(), -_NEAR), max(shown.max(), _NEAR)
     axes.set_ylim(low - (high - low) / 6, high + (high - low) / 6)
     axes.set_ylabel("log odds")

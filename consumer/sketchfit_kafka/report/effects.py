@@ -22,14 +22,14 @@ class Effect(NamedTuple):
     step: str  # such as "+500" or "= UA"
     value: float
     error: float | None
-    sway: float
+    importance: float
 
 
 class Influence(NamedTuple):
-    """A feature or a pair. Its sway is the standard deviation of what it adds to the log odds."""
+    """A feature or a pair. Its importance is the standard deviation of what it adds to the log odds."""
 
     name: str
-    sway: float
+    importance: float
     grid: Grid | None
     effects: list[Effect]
 
@@ -47,7 +47,7 @@ def influences_of(model: Model, sampled: Sampled) -> list[Influence]:
         for term in predictor.terms
         for name, margins in term.contributions(rows)
     ]
-    return sorted(found, key=lambda each: -each.sway)
+    return sorted(found, key=lambda each: -each.importance)
 
 
 def _effects(model: Model, feature: Feature, own: Matrix, weights: Floats) -> Iterator[Effect]:

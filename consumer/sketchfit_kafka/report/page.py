@@ -12,16 +12,16 @@ from scipy.special import entr, expit
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.census import Census
 from sketchfit.model import Model, replaced_columns
-from sketchfit.solver.diagnostics.ranking import Thresholds, calibration_error
 from sketchfit.solver.diagnostics.shares import feature_shares
 from sketchfit.solver.estimators.sampled import sampled_rows
 from sketchfit.solver.fit import Fitted
+from sketchfit.solver.judge import Cutoffs, calibration_error
 from sketchfit_kafka.report import effect_charts, ranking_charts, words
 from sketchfit_kafka.report.drawing import styled
 from sketchfit_kafka.report.effects import Z_95, Effect, Influence, influences_of
 from sketchfit_kafka.utils.logs import printable
 
-_NO_SWAY = 1e-6
+_NO_IMPORTANCE = 1e-6
 _MOST_EFFECTS = 20
 _MOST_CHARTS = {1: 18, 2: 6}  # by the number of axes
 _FLAGGED_SHARES = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75)
@@ -49,8 +49,10 @@ def page_of(
     census: Census | None = None,
 ) -> str:
     """`facts` say where the model comes from. The page holds summaries, and no row."""
-    model, cuts, sampled = fit.model, fit.held_out.thresholds, sampled_rows(snapshot)
-    influences = [each for each in influences_of(model, sampled) if each.sway > _NO_SWAY]
+    model, cuts, sampled = fit.model, fit.held_out.cutoffs, sampled_rows(snapshot)
+    influences = [
+        each for each in influences_of(model, sampled) if each.importance > _NO_IMPORTANCE
+    ]
     effects, base_rate = _strongest_effects(influences), float(cuts.precision[-1])
     with styled():
         charts = {
@@ -107,7 +109,7 @@ def _strongest_effects(influences: Sequence[Influence]) -> list[Effect]:
         for influence in influences
         for effect in sorted(influence.effects, key=lambda each: -each.value)
     ]
-    strongest = set(sorted(every, key=lambda each: -each.sway)[:_MOST_EFFECTS])
+    strongest = set(sorted(every, key=lambda each: -each.importance)[:_MOST_EFFECTS])
     return [effect for effect in every if effect in strongest]
 
 
@@ -119,14 +121,14 @@ def _grid_charts(model: Model, influences: Sequence[Influence], dimensions: int)
     for influence, grid in grids[: _MOST_CHARTS[dimensions]]:
         features = [by_name[axis.feature] for axis in grid.axes]
         if dimensions == 1:
-            chart = effect_charts.curve_chart(grid, features[0], influence.sway)
+            chart = effect_charts.curve_chart(grid, features[0], influence.importance)
         else:
             chart = effect_charts.cross_chart(grid, features)
         drawn.append((influence.name, chart))
     return Charts(drawn, len(grids))
 
 
-def _operating_points(cuts: Thresholds) -> Iterator[OperatingPoint]:
+def _operating_points(cuts: Cutoffs) -> Iterator[OperatingPoint]:
     flagged = (cuts.positives + cuts.negatives) / (cuts.positives[-1] + cuts.negatives[-1])
     places = np.unique(np.searchsorted(flagged, _FLAGGED_SHARES))
     for place in places[places >= min(_FEWEST_FLAGGED, len(flagged) // 2)]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sketchfit.model import CalibrationBin
-from sketchfit.solver.diagnostics.ranking import Thresholds
+from sketchfit.solver.judge import Cutoffs
 from sketchfit_kafka.report.drawing import BLUE, GREY, new_axes, svg_of
 
 _POINTS = 200  # so few that no step of a large sample's chart is one row
@@ -16,7 +16,7 @@ _RARE = 0.03  # below this base rate, calibration is drawn on logarithmic axes
 _PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.6g}%")
 
 
-def roc_chart(cuts: Thresholds) -> Markup:
+def roc_chart(cuts: Cutoffs) -> Markup:
     axes = _shares("negatives flagged", "positives caught (recall)")
     false, true = np.append(0, cuts.false_positive_rate), np.append(0, cuts.recall)
     shown = np.searchsorted(false + true, np.linspace(0, 2, _POINTS)).clip(max=len(true) - 1)
@@ -26,7 +26,7 @@ def roc_chart(cuts: Thresholds) -> Markup:
     return svg_of(axes)
 
 
-def precision_chart(cuts: Thresholds) -> Markup:
+def precision_chart(cuts: Cutoffs) -> Markup:
     axes = _shares("positives caught (recall)", "flags that are right (precision)")
     # Below one percent of recall, precision rests on a handful of rows.
     shown = np.searchsorted(cuts.recall, np.linspace(0.01, 1, _POINTS))

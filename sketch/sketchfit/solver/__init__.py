@@ -1,6 +1,6 @@
 """From a sketch's snapshot to a model."""
 
-from sketchfit.solver.additive.memory import Memory
+from sketchfit.solver.additive.warm_start import Memory
 from sketchfit.solver.diagnostics.complexity import complexity_lower_bound
 from sketchfit.solver.estimators.weighted import WeightedRows, weighted_rows
 from sketchfit.solver.fit import solve

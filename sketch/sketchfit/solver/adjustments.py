@@ -64,12 +64,17 @@ def class_weighted(problem: Problem, weights: Floats) -> Problem:
         return problem
     sampled, imputed = problem.sampled, problem.imputed
     strata = [
-        replace(each, own=each.own * by, mass=each.mass * by, importance=each.importance * by)
+        replace(
+            each,
+            own_weights=each.own_weights * by,
+            unseen_weights=each.unseen_weights * by,
+            importance=each.importance * by,
+        )
         for each, by in zip(problem.strata, weights, strict=True)
     ]
     return replace(
         problem,
-        sampled=replace(sampled, own=sampled.own * weights[sampled.labels]),
+        sampled=replace(sampled, own_weights=sampled.own_weights * weights[sampled.labels]),
         strata=strata,
         imputed=imputed._replace(weights=imputed.weights * weights[imputed.labels]),
         prior=problem.prior * np.average(weights[sampled.labels], weights=sampled.weights),

@@ -9,28 +9,28 @@ from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.census import Census
 from sketchfit.model import Model
 from sketchfit.solver import adjustments
+from sketchfit.solver.additive.conversion import TableConverter
 from sketchfit.solver.additive.design import Design
-from sketchfit.solver.additive.memory import Memory
 from sketchfit.solver.additive.search import Search
-from sketchfit.solver.additive.tables import Tables
+from sketchfit.solver.additive.warm_start import Memory
+from sketchfit.solver.conversion import CoefficientConverter, Converter
 from sketchfit.solver.diagnostics import warnings
-from sketchfit.solver.diagnostics.quality import quality_of
-from sketchfit.solver.diagnostics.ranking import HeldOut
 from sketchfit.solver.diagnostics.separation import all_separable, separating_columns
 from sketchfit.solver.diagnostics.shares import about_features
+from sketchfit.solver.diagnostics.uncertainty import uncertainty_of
 from sketchfit.solver.estimators.guarded import Problem, guarded_problem
 from sketchfit.solver.estimators.linear import Penalty, linear_fit, penalty_of
 from sketchfit.solver.estimators.paper import minimise_paper
+from sketchfit.solver.judge import Predictions
 from sketchfit.solver.objectives.folds import folds_of
 from sketchfit.solver.objectives.logistic import losses_and_errors
 from sketchfit.solver.objectives.newton import Minimum
 from sketchfit.solver.options import DEFAULTS, SolveOptions
-from sketchfit.solver.readout import Coefficients, Readout
 
 
 class Fitted(NamedTuple):
     model: Model
-    held_out: HeldOut
+    held_out: Predictions
 
 
 def solve(
@@ -65,16 +65,16 @@ def _fitted(
     problem = adjustments.class_weighted(unweighted, class_weights)
     sampled, penalty = problem.sampled, penalty_of(snapshot, problem, options)
     keys = snapshot.keys[sampled.entries]
-    folds = np.split(folds_of(keys), [len(problem.strata[0].own)])
+    folds = np.split(folds_of(keys), [len(problem.strata[0].own_weights)])
 
     best = linear = linear_fit(problem, penalty, folds)
-    coefficients = Coefficients(snapshot, problem, class_weights, options.C is not None)
-    readout: Readout = coefficients
+    coefficients = CoefficientConverter(snapshot, problem, class_weights, options.C is not None)
+    converter: Converter = coefficients
     if options.has_shapes:
         memory = memory or Memory()
         design = Design(settings, problem, linear, memory.knots)
         choice, best = memory.fit(Search(design, folds), options, keys)
-        readout = Tables(coefficients, design, choice)
+        converter = TableConverter(coefficients, design, choice)
 
     chosen, method = best.minimum, "guarded" if options.needs_rows else settings.method
     if method != "guarded" and not sampled.is_everything:
@@ -82,7 +82,7 @@ def _fitted(
 
     # The guarded fit is the yardstick for the paper's too. Its loss on the sample is about as far
     # below the exact fit's loss as its loss on all rows is above.
-    excess, variances, at_stake, overfit = quality_of(problem, best, penalty.ridge, readout)
+    excess, variances, at_stake, overfit = uncertainty_of(problem, best, penalty.ridge, converter)
     blocks, shift = best.loss.blocks, chosen.point - best.minimum.point
     losses = [sum(block.loss(fit.point) for block in blocks) for fit in (best.minimum, chosen)]
     lowest, loss = losses[0] + excess, max(losses) + 2 * excess
@@ -104,9 +104,9 @@ def _fitted(
         [each.margins(best.minimum.point) for each in blocks[:2]]
     )
     left_out = margins[: len(keys)] + overfit * moves
-    held_out = HeldOut(left_out * sampled.signs, sampled.labels, weights[: len(keys)])
+    held_out = Predictions(left_out * sampled.signs, sampled.labels, weights[: len(keys)])
     model = Model(
-        **readout.fields(chosen.point, variances + readout(shift) ** 2),
+        **converter.fields(chosen.point, variances + converter(shift) ** 2),
         rows=sum(snapshot.row_counts),
         positives=snapshot.row_counts[1],
         rows_estimated=not (settings.kind.is_linear or sampled.is_everything),

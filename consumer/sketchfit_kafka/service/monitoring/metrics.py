@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from sketchfit.features.census import Census
 from sketchfit.model import replaced_columns
-from sketchfit.solver.diagnostics.ranking import calibration_error
+from sketchfit.solver.judge import calibration_error
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.client.models import ModelMessage
 from sketchfit_kafka.config import Config

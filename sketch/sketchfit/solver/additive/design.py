@@ -1,4 +1,4 @@
-"""The rows of a linear problem, widened by the columns of some terms."""
+"""The rows of a linear problem, widened by the columns of some smooths."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from sketchfit.core.settings import Settings
 from sketchfit.features.feature import Feature
 from sketchfit.solver.additive.knots import ends_of, knots_of
-from sketchfit.solver.additive.terms import Side, Term
+from sketchfit.solver.additive.smooths import AxisBasis, Smooth
 from sketchfit.solver.estimators.guarded import Problem
 from sketchfit.solver.estimators.linear import Fit
 from sketchfit.solver.objectives.logistic import Block
@@ -40,7 +40,7 @@ class Design:
         self.labels = np.concatenate([problem.sampled.labels, problem.imputed.labels])
         imputed = sparse.csr_array(problem.basis.rows(dense(linear.loss.blocks[-1].rows)))
         self._rows = sparse.vstack([problem.sampled.rows, imputed], format="csr").tocsc()
-        self._sides: dict[tuple[str, int], Side] = {}
+        self._sides: dict[tuple[str, int], AxisBasis] = {}
         self._shares: dict[Axis, Matrix] = {}
 
     def values(self, column: str) -> Floats:
@@ -51,27 +51,27 @@ class Design:
 
     def real_values(self, column: str) -> Floats:
         """Those of the sampled rows, without the imputed ones."""
-        return self.values(column)[: len(self.problem.sampled.own)]
+        return self.values(column)[: len(self.problem.sampled.own_weights)]
 
     def margins(self, columns: Sequence[str], coefficients: Floats) -> Floats:
         """What these columns add to each row's log odds."""
         places = [self.places[name] for name in columns]
         return np.asarray(self._rows[:, places] @ coefficients[places])
 
-    def number_side(self, name: str, ranks: Floats) -> Side:
+    def number_side(self, name: str, ranks: Floats) -> AxisBasis:
         if (key := (name, len(ranks))) not in self._sides:
             self._knots[key] = knots_of(self.real_values(name), ranks, self._knots.get(key, ()))
             self._sides[key] = self._side(Axis(name, self._knots[key]))
         return self._sides[key]
 
-    def category_side(self, feature: Feature, most: int) -> Side:
+    def category_side(self, feature: Feature, most: int) -> AxisBasis:
         """Of its `most` commonest values."""
         totals = self.weights @ self._rows[:, [self.places[name] for name in feature.columns]]
         common = np.argsort(-totals, kind="stable")[: np.clip(np.sum(totals > 0), 1, most)]
         names = np.take(feature.columns, np.sort(common)).tolist()
         return self._side(Axis(feature.name, columns=tuple(names)))
 
-    def enclosing(self, side: Side) -> Side:
+    def enclosing(self, side: AxisBasis) -> AxisBasis:
         """A side from an earlier solve, stretched over any value that has come since."""
         if not (knots := side.axis.knots):
             return side
@@ -89,50 +89,52 @@ class Design:
                 self._shares[axis] = self._rows[:, places].tocsr()
         return self._shares[axis]
 
-    def blocks(self, terms: Sequence[Term]) -> tuple[Block, ...]:
-        """The terms' columns come after the linear ones."""
+    def blocks(self, smooths: Sequence[Smooth]) -> tuple[Block, ...]:
+        """The smooths' columns come after the linear ones."""
         cuts = np.cumsum([len(block.weights) for block in self.linear.loss.blocks])[:-1]
-        parts = zip(self.linear.loss.blocks, np.split(self._columns(terms), cuts), strict=True)
+        parts = zip(self.linear.loss.blocks, np.split(self._columns(smooths), cuts), strict=True)
         return tuple(replace(block, rows=Widened(block.rows, more)) for block, more in parts)
 
-    def penalty(self, terms: Sequence[Term]) -> Floats:
-        penalty = np.asarray(linalg.block_diag(self.linear.loss.penalty, np.diag(ridges_of(terms))))
+    def penalty(self, smooths: Sequence[Smooth]) -> Floats:
+        penalty = np.asarray(
+            linalg.block_diag(self.linear.loss.penalty, np.diag(ridges_of(smooths)))
+        )
         # Beside a bend, only a few rows far out in a tail decide the slope, and it could run away.
         # It is expected to be gentle, or else like the linear fit's.
-        for term in terms:
-            if len(term.sides) == 1:
-                axis = term.sides[0].axis
+        for smooth in smooths:
+            if len(smooth.sides) == 1:
+                axis = smooth.sides[0].axis
                 place = self.places[axis.feature]
                 span = (axis.knots[-1] - axis.knots[0]) / self.problem.basis.units[place]
                 usual = max(_USUAL_RISE / span, abs(self.linear.minimum.point[place]))
-                penalty[place, place] += term.noise / usual**2
+                penalty[place, place] += smooth.noise / usual**2
         return penalty
 
-    def _side(self, axis: Axis) -> Side:
-        return Side.of(axis, self.weights @ self.shares(axis))
+    def _side(self, axis: Axis) -> AxisBasis:
+        return AxisBasis.of(axis, self.weights @ self.shares(axis))
 
-    def _columns(self, terms: Sequence[Term]) -> NDArray[np.float32]:
-        sides = {side for term in terms for side in term.sides}
+    def _columns(self, smooths: Sequence[Smooth]) -> NDArray[np.float32]:
+        sides = {side for smooth in smooths for side in smooth.sides}
         made = {
-            side: (self.shares(side.axis) @ side.patterns).T.astype(np.float32, order="C")
+            side: (self.shares(side.axis) @ side.functions).T.astype(np.float32, order="C")
             for side in sides
         }
-        columns = np.empty((len(self.weights), sum(term.width for term in terms)), np.float32)
+        columns = np.empty((len(self.weights), sum(smooth.width for smooth in smooths)), np.float32)
         for start in range(0, len(columns), _BLOCK_ROWS):
             rows, parts = slice(start, start + _BLOCK_ROWS), []
-            for term in terms:
-                first, *second = (made[side][:, rows] for side in term.sides)
+            for smooth in smooths:
+                first, *second = (made[side][:, rows] for side in smooth.sides)
                 parts += [line * second[0] for line in first] if second else [first]
             columns[rows] = np.concatenate(parts).T
         return columns
 
 
-def spans_of(terms: Sequence[Term], first: int = 0) -> list[slice]:
-    return [slice(first, first := first + term.width) for term in terms]
+def spans_of(smooths: Sequence[Smooth], first: int = 0) -> list[slice]:
+    return [slice(first, first := first + smooth.width) for smooth in smooths]
 
 
-def ridges_of(terms: Sequence[Term]) -> Floats:
-    return np.repeat([term.ridge for term in terms], [term.width for term in terms])
+def ridges_of(smooths: Sequence[Smooth]) -> Floats:
+    return np.repeat([smooth.ridge for smooth in smooths], [smooth.width for smooth in smooths])
 
 
 def between(values: Floats, knots: Sequence[float]) -> Matrix:

@@ -10,27 +10,29 @@ import numpy as np
 from scipy import sparse, special
 
 from sketchfit.solver.additive.design import Design
-from sketchfit.solver.additive.terms import Side
+from sketchfit.solver.additive.smooths import AxisBasis
 from sketchfit.solver.objectives.logistic import losses_and_errors
 from sketchfit.solver.objectives.matrices import single
 from sketchfit.utils.arrays import Floats, starts_of
 
-# A false term costs about the same in total whatever the data, so a larger share of a small loss.
+# A false smooth costs about the same in total whatever the data, so a larger share of a small loss.
 # The chance of one that a round may take is this much for each unit of loss, within the bounds.
 _RISK, _LEAST_RISK, _MOST_RISK = 5e-6, 5e-4, 0.2
 _BLOCK_ROWS = 1024
 
 
 class Evidence(NamedTuple):
-    doubt: float  # the score test's p-value, over the chance of a false term that may be taken
+    scaled_p_value: (
+        float  # the score test's p-value, over the chance of a false smooth that may be taken
+    )
     gain: float  # by how much it would lower the loss, roughly
-    noise: float  # as in `Term`
+    noise: float  # as in `Smooth`
 
 
 class Residuals:
     def __init__(self, design: Design, margins: Floats) -> None:
         # Weights are in units of a light row's, whatever the half-life or the class weights.
-        real = design.weights[: len(design.problem.sampled.own)]
+        real = design.weights[: len(design.problem.sampled.own_weights)]
         self._unit = float(np.quantile(real[real > 1e-3 * real.mean()], 0.1))
         weights, labels = design.weights / self._unit, design.labels
         losses, errors = losses_and_errors(margins)
@@ -44,12 +46,12 @@ class Residuals:
         self._slopes = weights * errors * (1 - 2 * labels)
         self._squared = np.stack([curvatures, self._slopes**2, expected])
 
-    def for_curve(self, side: Side) -> Evidence:
+    def for_curve(self, side: AxisBasis) -> Evidence:
         shares = self._design.shares(side.axis)
         sums = self._cells(self._slopes @ shares, *(self._squared @ shares.power(2)))
         return self._evidence(sums.sum(axis=1, keepdims=True))[0]
 
-    def for_crosses(self, pairs: Sequence[tuple[Side, ...]]) -> list[Evidence]:
+    def for_crosses(self, pairs: Sequence[tuple[AxisBasis, ...]]) -> list[Evidence]:
         """A few matrix products give the sums of every cell of every pair."""
         if not pairs:
             return []
@@ -85,5 +87,7 @@ class Residuals:
         scores, freedoms, gains, variances, curvatures = sums
         noises = variances / curvatures
         risks = np.clip(_RISK * self._loss / noises, _LEAST_RISK, _MOST_RISK)
-        doubts = special.chdtrc(np.maximum(freedoms, 1), scores) / risks
-        return list(map(Evidence, doubts.tolist(), gains.tolist(), (noises * self._unit).tolist()))
+        scaled_p_values = special.chdtrc(np.maximum(freedoms, 1), scores) / risks
+        return list(
+            map(Evidence, scaled_p_values.tolist(), gains.tolist(), (noises * self._unit).tolist())
+        )

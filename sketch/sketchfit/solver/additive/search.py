@@ -1,4 +1,4 @@
-"""Choosing terms. They enter in rounds, and a round stands only if cross-validation approves."""
+"""Choosing smooths. They enter in rounds, and a round stands only if cross-validation approves."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sketchfit.solver.additive.design import Design
 from sketchfit.solver.additive.knots import CROSS_RANKS, CURVE_RANKS
 from sketchfit.solver.additive.penalties import retuned
 from sketchfit.solver.additive.screening import Evidence, Residuals
-from sketchfit.solver.additive.terms import Side, Term
+from sketchfit.solver.additive.smooths import AxisBasis, Smooth
 from sketchfit.solver.estimators.linear import Fit
 from sketchfit.solver.objectives.lasso import minimise_with_l1
 from sketchfit.solver.objectives.logistic import LogisticLoss, losses_and_errors
@@ -22,7 +22,7 @@ from sketchfit.utils.arrays import Floats, Integers
 
 _CONVINCING = 1.0  # standard errors by which a round must lower the held-out loss
 _WORST_MARGIN = 12.0  # that a held-out row counts for, so that one wild row decides nothing
-_FIRST_SIZE = 0.5  # what a term is expected to add to the log odds, until it has been fitted
+_FIRST_SIZE = 0.5  # what a smooth is expected to add to the log odds, until it has been fitted
 _NEGLIGIBLE_SIZE = 0.03
 # A solve's time grows with the square of its columns, and these keep it to seconds.
 _MOST_COLUMNS, _MOST_NAMED_COLUMNS = 384, 1024
@@ -35,50 +35,50 @@ _TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Choice:
-    """`curves` and `crosses` are all that the model shows. One with no term is straight, or 0."""
+class Selection:
+    """`curves` and `crosses` are all that the model shows. One with no smooth is straight, or 0."""
 
-    curves: tuple[Side, ...]
-    crosses: tuple[tuple[Side, ...], ...]
-    terms: tuple[Term, ...]
+    curves: tuple[AxisBasis, ...]
+    crosses: tuple[tuple[AxisBasis, ...], ...]
+    smooths: tuple[Smooth, ...]
 
 
 class Trial(NamedTuple):
-    terms: tuple[Term, ...]
+    smooths: tuple[Smooth, ...]
     fit: Fit
 
     @property
     def width(self) -> int:
-        return sum(term.width for term in self.terms)
+        return sum(smooth.width for smooth in self.smooths)
 
 
 class Search:
     def __init__(self, design: Design, folds: Sequence[Integers]) -> None:
         self.design, self._linear, self._folds = design, design.linear, folds
 
-    def trial(self, terms: Sequence[Term], start: Floats, *, tunes: bool = False) -> Trial:
-        """`start` may leave out the last terms."""
-        if not terms:
+    def trial(self, smooths: Sequence[Smooth], start: Floats, *, tunes: bool = False) -> Trial:
+        """`start` may leave out the last smooths."""
+        if not smooths:
             return Trial((), self._linear)
-        loss = TrackedLoss(self.design.blocks(terms), self.design.penalty(terms))
+        loss = TrackedLoss(self.design.blocks(smooths), self.design.penalty(smooths))
         width = len(loss.penalty)
         l1, point = (np.pad(each, (0, width - len(each))) for each in (self._linear.l1, start))
         for tolerance in _TUNING_TOLERANCES if tunes else ():
             minimum = minimise_with_l1(loss, l1, point, tolerance)
-            terms, point = retuned(terms, minimum), minimum.point
-            loss.penalty = self.design.penalty(terms)
-        felt = [term.size > _NEGLIGIBLE_SIZE for term in terms]
-        if not any(felt):
+            smooths, point = retuned(smooths, minimum), minimum.point
+            loss.penalty = self.design.penalty(smooths)
+        matters = [smooth.size > _NEGLIGIBLE_SIZE for smooth in smooths]
+        if not any(matters):
             return Trial((), self._linear)
-        if not all(felt):
-            kept = np.repeat([True, *felt], [len(self._linear.l1), *(t.width for t in terms)])
-            terms, l1, point = list(compress(terms, felt)), l1[kept], point[kept]
-            loss.narrow(kept, self.design.penalty(terms))
+        if not all(matters):
+            kept = np.repeat([True, *matters], [len(self._linear.l1), *(t.width for t in smooths)])
+            smooths, l1, point = list(compress(smooths, matters)), l1[kept], point[kept]
+            loss.narrow(kept, self.design.penalty(smooths))
         minimum = minimise_with_l1(loss, l1, point, _TOLERANCE)
         fit = Fit.at(LogisticLoss(loss.blocks, loss.penalty), l1, minimum, self._folds)
-        return Trial(tuple(terms), fit)
+        return Trial(tuple(smooths), fit)
 
-    def choose(self, options: SolveOptions) -> tuple[Choice, Fit]:
+    def choose(self, options: SolveOptions) -> tuple[Selection, Fit]:
         design, is_auto = self.design, options.crosses == "auto"
         curves = tuple(design.number_side(name, CURVE_RANKS) for name in self._curved(options))
         room = self._room(_MOST_COLUMNS)
@@ -88,25 +88,29 @@ class Search:
             named = self._named(options.crosses)
             free = self._room(_MOST_NAMED_COLUMNS) if named else room - best.width
             best = self._round(best, curves, named, free)
-            return Choice(curves, tuple(named), best.terms), best.fit
+            return Selection(curves, tuple(named), best.smooths), best.fit
         pairs = list(combinations(self._crossable(best), 2))
         for rounds_left in range(_CROSS_ROUNDS, 0, -1):
             before, best = best, self._round(best, curves, pairs, (room - best.width) / rounds_left)
             if best is before:
                 break
-        found = tuple(term.sides for term in best.terms if len(term.sides) == 2)
-        return Choice(curves, found, best.terms), best.fit
+        found = tuple(smooth.sides for smooth in best.smooths if len(smooth.sides) == 2)
+        return Selection(curves, found, best.smooths), best.fit
 
     def _room(self, most_columns: int) -> int:
         """They may hold no more values than a sketch may."""
         return min(most_columns, settings.MOST_VALUES // len(self.design.weights))
 
     def _round(
-        self, best: Trial, curves: Sequence[Side], pairs: Sequence[tuple[Side, ...]], room: float
+        self,
+        best: Trial,
+        curves: Sequence[AxisBasis],
+        pairs: Sequence[tuple[AxisBasis, ...]],
+        room: float,
     ) -> Trial:
         margins = [block.margins(best.fit.minimum.point) for block in best.fit.loss.blocks]
         residuals = Residuals(self.design, np.concatenate(margins))
-        taken = {term.sides for term in best.terms}
+        taken = {smooth.sides for smooth in best.smooths}
         curves = [side for side in curves if (side,) not in taken]
         pairs = [pair for pair in pairs if pair not in taken]
         found = [
@@ -114,16 +118,16 @@ class Search:
             *_significant(pairs, residuals.for_crosses(pairs)),
         ]
         added = []
-        for _, term in sorted(found, key=lambda each: -each[0] / np.sqrt(each[1].width)):
-            if term.width <= room:
-                room -= term.width
-                added.append(term)
+        for _, smooth in sorted(found, key=lambda each: -each[0] / np.sqrt(each[1].width)):
+            if smooth.width <= room:
+                room -= smooth.width
+                added.append(smooth)
         if not added:
             return best
-        trial = self.trial([*best.terms, *added], best.fit.minimum.point, tunes=True)
+        trial = self.trial([*best.smooths, *added], best.fit.minimum.point, tunes=True)
         return trial if self._is_better(trial, best) else best
 
-    def _bend(self, residuals: Residuals, side: Side) -> Evidence:
+    def _bend(self, residuals: Residuals, side: AxisBasis) -> Evidence:
         """Few knots show a gentle bend sooner, and many a sharp one."""
         coarse = self.design.number_side(side.axis.feature, CROSS_RANKS)
         return min(residuals.for_curve(side), residuals.for_curve(coarse))
@@ -143,7 +147,7 @@ class Search:
     def _distinct(self, name: str) -> int:
         return len(np.unique(self.design.real_values(name)))
 
-    def _named(self, pairs: Sequence[Sequence[str]]) -> list[tuple[Side, ...]]:
+    def _named(self, pairs: Sequence[Sequence[str]]) -> list[tuple[AxisBasis, ...]]:
         """With as many of each category's values as leave room for every pair."""
         most = _MOST_NAMED_VALUES
         while True:
@@ -153,16 +157,16 @@ class Search:
                 return [tuple(sides[name] for name in pair) for pair in pairs]
             most = most * 3 // 4
 
-    def _side(self, name: str, most_values: int) -> Side:
+    def _side(self, name: str, most_values: int) -> AxisBasis:
         if (feature := self.design.features[name]).is_category:
             return self.design.category_side(feature, most_values)
         return self.design.number_side(name, CROSS_RANKS)
 
-    def _crossable(self, best: Trial) -> list[Side]:
+    def _crossable(self, best: Trial) -> list[AxisBasis]:
         """Where there are too many, those with the largest effects of their own."""
         design, point = self.design, best.fit.minimum.point[: len(self._linear.l1)]
         coefficients = design.problem.basis.coefficients(point)
-        bent = {term.features[0] for term in best.terms}
+        bent = {smooth.features[0] for smooth in best.smooths}
 
         def effect(name: str) -> float:
             margins = design.margins(design.features[name].columns, coefficients)
@@ -177,8 +181,8 @@ class Search:
 
 
 def _significant(
-    candidates: Sequence[tuple[Side, ...]], evidence: Sequence[Evidence]
-) -> Iterator[tuple[float, Term]]:
+    candidates: Sequence[tuple[AxisBasis, ...]], evidence: Sequence[Evidence]
+) -> Iterator[tuple[float, Smooth]]:
     for sides, each in zip(candidates, evidence, strict=True):
-        if each.doubt * len(candidates) < 1 and each.gain > 0:
-            yield each.gain, Term(sides, each.noise, _FIRST_SIZE)
+        if each.scaled_p_value * len(candidates) < 1 and each.gain > 0:
+            yield each.gain, Smooth(sides, each.noise, _FIRST_SIZE)

@@ -16,7 +16,7 @@ def all_separable(problem: Problem, point: Floats, ridge: Floats) -> bool:
         return not wrong
     # The prior and the imputed rows leave a few rows wrong even so. Those get a fit without them,
     # unless the loss says that the buckets have ruled the plane out.
-    rows = len(problem.sampled.own)
+    rows = len(problem.sampled.own_weights)
     loss = sum(block.loss(point) for block in from_sample) / problem.sampled.weights.sum()
     if wrong > 0.02 * rows or loss > 0.2:
         return False

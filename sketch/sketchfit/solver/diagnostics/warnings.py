@@ -24,7 +24,7 @@ NOT_CONVERGED = (
 def about_sample(snapshot: Snapshot, sampled: Sampled, ratio: float) -> Iterator[str]:
     if sampled.is_everything:
         return
-    count = len(sampled.own)
+    count = len(sampled.own_weights)
     if len(snapshot.labels) < _EMPTIED * snapshot.capacity:
         yield (
             f"after a mass deletion the sample holds {count:,} rows where {snapshot.capacity:,} "

@@ -51,7 +51,7 @@ def scatter_of(strata: list[Stratum]) -> Floats:
     scatter = np.zeros((strata[0].rows.shape[1],) * 2)
     for stratum in strata:
         # Each is a sum of squares about `mean`, whose weight is `mass` and not `weights`.
-        weights, mean = stratum.mass * stratum.importance, stratum.mean
+        weights, mean = stratum.unseen_weights * stratum.importance, stratum.mean
         cross = np.outer(weights @ stratum.rows - weights.sum() * mean / 2, mean)
         scatter += gram(stratum.rows, weights) - cross - cross.T
     return scatter
@@ -73,11 +73,15 @@ def without_heavy_rows(bulk: Bulk, unseen: Unseen) -> Bulk:
         for label, stratum in enumerate(strata):
             norms = bulk.norms(label)
             # A heavy row inflates the covariance that judges it, so judge it by the others'.
-            leverages = norms * bulk.strata[label].mass * stratum.importance * share
-            masses.append(stratum.mass * (norms < bulk.visible_norm * (1 - leverages)))
-        if all(map(np.array_equal, masses, (stratum.mass for stratum in bulk.strata))):
+            leverages = norms * bulk.strata[label].unseen_weights * stratum.importance * share
+            masses.append(stratum.unseen_weights * (norms < bulk.visible_norm * (1 - leverages)))
+        if all(map(np.array_equal, masses, (stratum.unseen_weights for stratum in bulk.strata))):
             break
-        lighter = [replace(each, mass=mass) for each, mass in zip(strata, masses, strict=True)]
-        lost = sum(each.mass.sum() for each in strata) - sum(mass.sum() for mass in masses)
+        lighter = [
+            replace(each, unseen_weights=mass) for each, mass in zip(strata, masses, strict=True)
+        ]
+        lost = sum(each.unseen_weights.sum() for each in strata) - sum(
+            mass.sum() for mass in masses
+        )
         bulk = bulk_of(lighter, unseen, lost)
     return bulk

@@ -23,8 +23,8 @@ def calibrated(stratum: Stratum, totals: Floats, slack: Floats) -> Stratum:
     large rows, which no weights on ordinary ones should try to make up.
     """
     if totals[-1] <= 0:
-        return replace(stratum, mass=np.zeros_like(stratum.mass))
-    mass = stratum.mass if stratum.mass.any() else stratum.own
+        return replace(stratum, unseen_weights=np.zeros_like(stratum.unseen_weights))
+    mass = stratum.unseen_weights if stratum.unseen_weights.any() else stratum.own_weights
     mass = mass / mass.sum()
     # The weights that are least certain move most.
     expansions = stratum.importance / stratum.chances
@@ -35,12 +35,12 @@ def calibrated(stratum: Stratum, totals: Floats, slack: Floats) -> Stratum:
     dual = LogisticLoss((block,), penalty, pull=totals / totals[-1])
     point = minimise(dual, np.zeros(len(totals)), 1e-4).point
     mass *= losses_and_errors(block.margins(point))[1]
-    return replace(stratum, mass=mass * (totals[-1] / mass.sum()))
+    return replace(stratum, unseen_weights=mass * (totals[-1] / mass.sum()))
 
 
 def removed_noise(stratum: Stratum, errors: Floats, slack: Floats) -> Floats:
     """The part of the covariance of Σ weight × error × row that calibration removes."""
-    spread = stratum.mass * (stratum.own + stratum.mass)
+    spread = stratum.unseen_weights * (stratum.own_weights + stratum.unseen_weights)
     shared = gram(stratum.rows, spread * errors)
     linear = gram(stratum.rows, spread) + slack
     linear += 1e-9 * spread.sum() * np.eye(len(linear))

@@ -44,7 +44,10 @@ class Problem:
     def blocks(self) -> tuple[Block, ...]:
         """The two strata, then the imputed rows."""
         rows, labels, weights = self.imputed
-        blocks = [Block(each.rows, each.own + each.mass, each.sign) for each in self.strata]
+        blocks = [
+            Block(each.rows, each.own_weights + each.unseen_weights, each.sign)
+            for each in self.strata
+        ]
         blocks.append(Block(rows, weights, 1 - 2.0 * labels))
         if rows.shape[1] > self.width:
             blocks = [replace(block, rows=block.rows[:, :-1]) for block in blocks]
@@ -62,7 +65,7 @@ def guarded_problem(snapshot: Snapshot) -> Problem:
 
     if not snapshot.levels:
         # With no sums there is nothing to impute from, nor to calibrate to.
-        prior = scatter_of(strata) * (_PRIOR_ROWS / len(sampled.own))
+        prior = scatter_of(strata) * (_PRIOR_ROWS / len(sampled.own_weights))
         prior = prior[: settings.width, : settings.width]
         return Problem(sampled, basis, strata, imputed, prior, [None, None])
 
@@ -87,7 +90,7 @@ def guarded_problem(snapshot: Snapshot) -> Problem:
 
     # Heavy buckets are cut down, or a few well-classified giants would shrink every coefficient.
     ordinary = gram(residuals, 1 / np.maximum(heaviness, 1)) + len(residuals) * bulk.covariance
-    prior = ordinary * (_PRIOR_ROWS / 2 / unseen.probability / len(sampled.own))
+    prior = ordinary * (_PRIOR_ROWS / 2 / unseen.probability / len(sampled.own_weights))
     return Problem(
         sampled, basis, strata, imputed, prior[: settings.width, : settings.width], slacks
     )
@@ -120,6 +123,8 @@ def _impute(
         parts.append(rare_rows(stratum, label, totals[label], random))
     rows, labels, weights = (np.concatenate(field) for field in zip(*parts, strict=True))
     if len(rows):
-        every = residuals.T @ residuals + sum(gram(each.rows, each.own) for each in bulk.strata)
+        every = residuals.T @ residuals + sum(
+            gram(each.rows, each.own_weights) for each in bulk.strata
+        )
         rows = rows @ restoring(every, np.diag(bulk.covariance))
     return Imputed(rows, labels, weights)

@@ -49,7 +49,7 @@ def heavy_rows(
 
 def rare_rows(stratum: Stratum, label: int, totals: Floats, random: np.random.Generator) -> Imputed:
     """Rows for the columns whose total this label's sample can hardly account for."""
-    standing = stratum.mass > 0
+    standing = stratum.unseen_weights > 0
     set_in = standing.astype(np.float64) @ (abs(stratum.rows) > 1e-6)
     columns = np.flatnonzero((set_in[:-1] < _FEW) & (np.abs(totals[:-1]) > 0.5))
     columns = np.repeat(columns, _DONORS if standing.any() and totals[-1] > 0 else 0)
@@ -58,7 +58,7 @@ def rare_rows(stratum: Stratum, label: int, totals: Floats, random: np.random.Ge
     weights = np.abs(totals[columns]) / (1 + set_in[columns])
     if len(columns):
         # Many more rows than one sampled row stands for would not have been missed.
-        usual = np.average(stratum.own / stratum.chances, weights=stratum.mass)
+        usual = np.average(stratum.own_weights / stratum.chances, weights=stratum.unseen_weights)
         weights = np.minimum(weights, 3 * usual) / _DONORS
         weights *= min(1, totals[-1] / 2 / weights.sum())
     return Imputed(rows, np.full(len(columns), label), weights)

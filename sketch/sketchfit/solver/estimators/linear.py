@@ -66,7 +66,7 @@ def minimise_guarded(problem: Problem, penalty: Penalty) -> Minimum:
     start = np.zeros(problem.width)
     if problem.sampled.is_everything:
         return minimise_with_l1(objective, penalty.l1, start, 1e-10)
-    if len(problem.sampled.own) > 20 * _THINNING * problem.width:
+    if len(problem.sampled.own_weights) > 20 * _THINNING * problem.width:
         *from_sample, imputed = problem.blocks
         thinned = (*(block.thinned(_THINNING) for block in from_sample), imputed)
         rough = LogisticLoss(thinned, penalty.matrix + _THINNING**2 * problem.prior)

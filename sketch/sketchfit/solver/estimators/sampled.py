@@ -22,7 +22,7 @@ class Sampled:
     entries: Integers  # their places in the snapshot
     rows: Matrix  # x, for one row
     labels: Integers
-    own: Floats  # an entry's weight in the data: its count, times its half-life weight
+    own_weights: Floats  # an entry's weight in the data: its count, times its half-life weight
     chances: Floats  # of being sampled
     whole: tuple[bool, bool]  # for each label, whether the sample holds all of its rows
 
@@ -36,7 +36,7 @@ class Sampled:
 
     @property
     def weights(self) -> Floats:
-        return self.own / self.chances
+        return self.own_weights / self.chances
 
 
 def sampled_rows(snapshot: Snapshot) -> Sampled:

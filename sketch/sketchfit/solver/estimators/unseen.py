@@ -20,19 +20,19 @@ class Stratum:
 
     sign: float  # 1 for label 0 and −1 for label 1
     rows: Matrix
-    own: Floats  # each row's weight for itself
-    mass: Floats  # and for the unseen rows that it stands for
+    own_weights: Floats  # each row's weight for itself
+    unseen_weights: Floats  # and for the unseen rows that it stands for
     chances: Floats
     importance: Floats  # half-life weights
 
     @property
     def mean(self) -> Floats:
         """Of the unseen rows."""
-        return np.asarray(self.mass @ self.rows / (self.mass.sum() or 1))
+        return np.asarray(self.unseen_weights @ self.rows / (self.unseen_weights.sum() or 1))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Rows such as the unseen ones might be."""
-        weights = self.mass if self.mass.any() else self.own
+        weights = self.unseen_weights if self.unseen_weights.any() else self.own_weights
         return dense(self.rows[random.choice(len(weights), count, p=weights / weights.sum())])
 
 
@@ -50,11 +50,16 @@ def strata_of(snapshot: Snapshot, sampled: Sampled, basis: Basis) -> list[Stratu
     rows = basis.express(sampled.rows)
     if not snapshot.settings.intercept:
         rows = with_ones(rows)
-    mass, importance = sampled.weights - sampled.own, snapshot.importance[sampled.entries]
+    mass, importance = sampled.weights - sampled.own_weights, snapshot.importance[sampled.entries]
     split = int(np.searchsorted(sampled.labels, 1))
     return [
         Stratum(
-            sign, rows[part], sampled.own[part], mass[part], sampled.chances[part], importance[part]
+            sign,
+            rows[part],
+            sampled.own_weights[part],
+            mass[part],
+            sampled.chances[part],
+            importance[part],
         )
         for sign, part in ((1.0, slice(split)), (-1.0, slice(split, None)))
     ]

@@ -7,18 +7,18 @@ import numpy as np
 
 from sketchfit.core.hashing import mix
 from sketchfit.solver.additive.design import Design, KnownKnots
-from sketchfit.solver.additive.search import Choice, Search
+from sketchfit.solver.additive.search import Search, Selection
 from sketchfit.solver.estimators.linear import Fit
 from sketchfit.solver.objectives.basis import Basis
 from sketchfit.solver.options import SolveOptions
 from sketchfit.utils.arrays import Floats, Hashes
 
-_MOST_CHANGE = 0.2  # of the sample, in rows or in weight, for which a choice still holds
+_MOST_CHANGE = 0.2  # of the sample, in rows or in weight, for which a selection still holds
 
 
 @dataclass(frozen=True)
 class _Kept:
-    choice: Choice
+    selection: Selection
     fingerprints: Hashes  # of the rows that it was made on
     weight: float
     basis: Basis
@@ -37,21 +37,21 @@ class Memory:
         self.knots: KnownKnots = {}
         self._kept: _Kept | None = None
 
-    def fit(self, search: Search, options: SolveOptions, keys: Hashes) -> tuple[Choice, Fit]:
-        """Fit the last choice again, from its last point, or choose anew if the rows are new."""
+    def fit(self, search: Search, options: SolveOptions, keys: Hashes) -> tuple[Selection, Fit]:
+        """Fit the last selection again, from its last point, or choose anew if the rows are new."""
         design, kept = search.design, self._kept
         fingerprints, weight = _fingerprints(design, keys), float(design.weights.sum())
         basis = design.problem.basis
         if kept is None or not kept.holds_for(fingerprints, weight):
-            choice, fit = search.choose(options)
-            self._kept = _Kept(choice, fingerprints, weight, basis, fit.minimum.point)
-            return choice, fit
-        choice = _enclosing(kept.choice, design)
+            selection, fit = search.choose(options)
+            self._kept = _Kept(selection, fingerprints, weight, basis, fit.minimum.point)
+            return selection, fit
+        selection = _enclosing(kept.selection, design)
         linear, rest = np.split(kept.point, [len(basis.units)])
         start = np.append(basis.point(kept.basis.coefficients(linear)), rest)
-        fit = search.trial(choice.terms, start).fit
-        self._kept = replace(kept, choice=choice, basis=basis, point=fit.minimum.point)
-        return choice, fit
+        fit = search.trial(selection.smooths, start).fit
+        self._kept = replace(kept, selection=selection, basis=basis, point=fit.minimum.point)
+        return selection, fit
 
 
 def _fingerprints(design: Design, keys: Hashes) -> Hashes:
@@ -62,10 +62,12 @@ def _fingerprints(design: Design, keys: Hashes) -> Hashes:
     return keys ^ mix(contents.view(np.uint64))
 
 
-def _enclosing(choice: Choice, design: Design) -> Choice:
+def _enclosing(selection: Selection, design: Design) -> Selection:
     wider = cache(design.enclosing)
-    return Choice(
-        tuple(map(wider, choice.curves)),
-        tuple(tuple(map(wider, pair)) for pair in choice.crosses),
-        tuple(replace(term, sides=tuple(map(wider, term.sides))) for term in choice.terms),
+    return Selection(
+        tuple(map(wider, selection.curves)),
+        tuple(tuple(map(wider, pair)) for pair in selection.crosses),
+        tuple(
+            replace(smooth, sides=tuple(map(wider, smooth.sides))) for smooth in selection.smooths
+        ),
     )

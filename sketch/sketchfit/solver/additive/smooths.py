@@ -12,27 +12,27 @@ _DECAY = 1.25  # a wave of k half-periods is expected to be k to this power time
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
-    """An axis, and the patterns along it from which tables are made.
+class AxisBasis:
+    """An axis, and the functions along it from which tables are made.
 
-    A number's patterns are waves over its knots, and a category has one for each value. The
+    A number's functions are waves over its knots, and a category has one for each value. The
     average row gets nothing from any, which keeps a feature's own effect out of its crosses.
     """
 
     axis: Axis
-    patterns: Floats  # a line for each of the axis, and a column for each pattern
+    functions: Floats  # a line for each of the axis, and a column for each pattern
 
     @classmethod
-    def of(cls, axis: Axis, weights: Floats) -> "Side":
+    def of(cls, axis: Axis, weights: Floats) -> "AxisBasis":
         """`weights` is how much of the data each line has."""
-        patterns = _waves(np.array(axis.knots)) if axis.knots else np.eye(len(axis))
-        return cls(axis, patterns - weights @ patterns / (weights.sum() or 1))
+        functions = _waves(np.array(axis.knots)) if axis.knots else np.eye(len(axis))
+        return cls(axis, functions - weights @ functions / (weights.sum() or 1))
 
     @property
     def width(self) -> int:
-        return int(self.patterns.shape[1])
+        return int(self.functions.shape[1])
 
-    def reaching(self, low: float, high: float) -> "Side":
+    def reaching(self, low: float, high: float) -> "AxisBasis":
         """With its end knots moved out this far, if they are not."""
         first, *inner, last = self.axis.knots
         knots = (min(first, low), *inner, max(last, high))
@@ -40,10 +40,10 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Smooth:
     """A curve's bend away from its straight line has one side, and a cross has two."""
 
-    sides: tuple[Side, ...]
+    sides: tuple[AxisBasis, ...]
     noise: float  # the gradient's variance over its curvature; 1 where no row is weighted
     size: float  # what it is expected to add to the log odds
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchfit.solver.conversion import Converter
 from sketchfit.solver.estimators.calibration import removed_noise
 from sketchfit.solver.estimators.guarded import Problem
 from sketchfit.solver.estimators.linear import Fit
@@ -11,7 +12,6 @@ from sketchfit.solver.objectives.folds import FOLDS
 from sketchfit.solver.objectives.logistic import Block, losses_and_errors
 from sketchfit.solver.objectives.matrices import gram, squared_distances, squared_norms
 from sketchfit.solver.objectives.newton import inverse_root
-from sketchfit.solver.readout import Readout
 from sketchfit.utils.arrays import Floats
 
 _MOST_LEVERAGE = 0.9
@@ -20,14 +20,14 @@ _ROWS_FOR_TRUST = (4, 10)  # a coefficient; with fewer, the sample may be learnt
 _RIDGE_DECIDES = 1e-3  # the share of a variance from which only the ridge keeps it finite
 
 
-class Quality(NamedTuple):
+class Uncertainty(NamedTuple):
     excess: float  # of the total loss over the exact fit's
-    variances: Floats  # of the readout's numbers; infinite where undetermined
+    variances: Floats  # of the converter's numbers; infinite where undetermined
     at_stake: float  # the excess that would come of imputed rows that all mislead
     overfit: float  # the share of a row's move, when its fold is left out, that undoes overfitting
 
 
-def quality_of(problem: Problem, fit: Fit, ridge: float, readout: Readout) -> Quality:
+def uncertainty_of(problem: Problem, fit: Fit, ridge: float, converter: Converter) -> Uncertainty:
     """With H the Hessian and V the covariance of the gradient, the excess is tr(H⁻¹V) / 2."""
     minimum, blocks = fit.minimum, fit.loss.blocks
     root = np.zeros((len(fit.free), np.count_nonzero(fit.free)))
@@ -55,11 +55,13 @@ def quality_of(problem: Problem, fit: Fit, ridge: float, readout: Readout) -> Qu
         errors = losses_and_errors(block.margins(minimum.point))[1]
         noise += gram(block.rows, block.weights * stratum.importance * errors**2)
         noise -= gram(block.rows, block.weights * errors * (1 - errors))
-    response = readout(inverse)
+    response = converter(inverse)
     variances = np.maximum(np.sum((response @ noise) * response, axis=1), 0)
-    plain = np.sum(readout(root) ** 2, axis=1)
+    plain = np.sum(converter(root) ** 2, axis=1)
     undetermined = ridge * np.sum(response**2, axis=1) >= _RIDGE_DECIDES * plain
-    return Quality(excess + shared, np.where(undetermined, np.inf, variances), at_stake, overfit)
+    return Uncertainty(
+        excess + shared, np.where(undetermined, np.inf, variances), at_stake, overfit
+    )
 
 
 def _overfit(fit: Fit, root: Floats, sampling: float, removed: Floats) -> float:
@@ -92,16 +94,18 @@ def _sampling_noise(problem: Problem, fit: Fit, root: Floats) -> tuple[Floats, F
     for stratum, block, slack, left_out in zip(
         problem.strata, from_sample, problem.slacks, held_out, strict=False
     ):
-        if not stratum.mass.any():
+        if not stratum.unseen_weights.any():
             continue
         if len(point) > width:
             errors = losses_and_errors(left_out)[1]
         else:
             errors = losses_and_errors(block.margins(point))[1]
             # The fit has bent towards each sampled row, more so the more leverage it has.
-            leverages = stratum.mass * errors * (1 - errors) * squared_distances(block.rows, root)
+            leverages = (
+                stratum.unseen_weights * errors * (1 - errors) * squared_distances(block.rows, root)
+            )
             errors = np.minimum(errors / (1 - np.minimum(leverages, _MOST_LEVERAGE)), 1)
-        noise += gram(block.rows, stratum.mass * block.weights * errors**2)
+        noise += gram(block.rows, stratum.unseen_weights * block.weights * errors**2)
         if slack is not None:
             removed += removed_noise(stratum, errors, slack)[:width, :width]
     return noise, removed

@@ -12,7 +12,7 @@ from sketchfit.solver.estimators.guarded import Problem
 from sketchfit.utils.arrays import Flags, Floats
 
 
-class Readout(Protocol):
+class Converter(Protocol):
     def __call__(self, point: Floats) -> Floats:
         """The numbers of a point, or of each column of a matrix of points."""
 
@@ -20,7 +20,7 @@ class Readout(Protocol):
         """Those of a `Model`. `variances` are of the numbers."""
 
 
-class Coefficients:
+class CoefficientConverter:
     """Coefficients, then the intercept, with each category's measured from its average row.
 
     A value that no row has gets the average. With a penalty or without an intercept, the fit

@@ -14,7 +14,7 @@ from sketchfit.utils.arrays import Floats, Integers
 _BINS = 10
 
 
-class Thresholds(NamedTuple):
+class Cutoffs(NamedTuple):
     """Each distinct prediction, from the highest, and the weight of each label at or above it."""
 
     logits: Floats
@@ -35,7 +35,7 @@ class Thresholds(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class Predictions:
     """The sampled rows, each predicted by a fit that left it out. Both labels are there."""
 
     logits: Floats
@@ -43,22 +43,22 @@ class HeldOut:
     weights: Floats  # how many rows each stands for
 
     @cached_property
-    def thresholds(self) -> Thresholds:
+    def cutoffs(self) -> Cutoffs:
         order = np.argsort(-self.logits)
         logits, labels, weights = self.logits[order], self.labels[order], self.weights[order]
         last_of_ties = np.append(logits[1:] != logits[:-1], True)
         above = (np.cumsum(weights * (labels == label))[last_of_ties] for label in (1, 0))
-        return Thresholds(logits[last_of_ties], *above)
+        return Cutoffs(logits[last_of_ties], *above)
 
     @property
     def auc(self) -> float:
-        cuts = self.thresholds
+        cuts = self.cutoffs
         area = np.trapezoid(np.append(0, cuts.recall), np.append(0, cuts.false_positive_rate))
         return min(float(area), 1.0)
 
     @property
     def average_precision(self) -> float:
-        cuts = self.thresholds
+        cuts = self.cutoffs
         return min(float(np.diff(cuts.recall, prepend=0) @ cuts.precision), 1.0)
 
     @property
@@ -67,7 +67,7 @@ class HeldOut:
 
         Tenths of all rows would put every likely row of a rare label into one bin.
         """
-        cuts = self.thresholds
+        cuts = self.cutoffs
         positives, negatives = (np.diff(each, prepend=0) for each in cuts[1:])
         weights = positives + negatives
         reached = np.append(0, cuts.recall + cuts.false_positive_rate) / 2
