@@ -21,10 +21,11 @@ HEADING = ("Data", "Updates", "Linear loss", "Curves", "With crosses", "Splines"
 
 
 class Split:
-    """A fifth of the rows is held out."""
+    """The rows that `held` marks are held out, or else a fifth."""
 
-    def __init__(self, rows: pd.DataFrame, labels: np.ndarray) -> None:
-        held = np.random.default_rng(0).random(len(labels)) < 0.2
+    def __init__(self, rows: pd.DataFrame, labels: np.ndarray, held: np.ndarray | None = None):
+        if held is None:
+            held = np.random.default_rng(0).random(len(labels)) < 0.2
         self.train, self.labels = rows[~held], labels[~held]
         self.test, self.truth = rows[held], labels[held]
 

@@ -33,17 +33,21 @@ class Model(TermFields, frozen=True, kw_only=True):
         method: "guarded", "paper" or "paper-clipped".
         converged: Whether the solver reached its tolerance.
         exact: Whether every row was in the sample, so that this is the ordinary fit.
-        estimated_log_loss: This model's mean logistic loss on all rows.
+        estimated_log_loss: This model's mean logistic loss on the rows that it was fitted to.
         estimated_loss_ratio: That loss over the exact fit's; 1 when `exact`.
         warnings: Reasons for care, each with its remedy.
         standard_errors: By column name, including the sketch's own noise. None where the data
             does not determine the coefficient.
         intercept_standard_error: The same for the intercept.
         features: How raw values become columns.
-        estimated_auc: The area under the ROC curve on new rows, estimated out of fold on the
-            weighted sample. None, like the next, only in a model from an earlier release.
+        estimated_auc: The area under the ROC curve on new rows, by cross-validation on the
+            weighted sample. It and the next figures are None only in an earlier release's model.
         estimated_average_precision: The same for the precision and recall curve.
-        calibration: Likewise out of fold, from the lowest predictions to the highest.
+        calibration: Likewise on new rows, from the lowest predictions to the highest.
+        estimated_auc_standard_error: How uncertain `estimated_auc` is.
+        held_out_log_loss: The mean logistic loss on new rows.
+        held_out_log_loss_standard_error: How uncertain that is.
+        base_rate_log_loss: The loss of guessing: of giving every row the same probability.
         curves: For the numbers that have one in place of a coefficient.
         crosses: For pairs of features.
     """
@@ -65,6 +69,10 @@ class Model(TermFields, frozen=True, kw_only=True):
     estimated_auc: float | None = None
     estimated_average_precision: float | None = None
     calibration: tuple[CalibrationBin, ...] = ()
+    estimated_auc_standard_error: float | None = None
+    held_out_log_loss: float | None = None
+    held_out_log_loss_standard_error: float | None = None
+    base_rate_log_loss: float | None = None
 
     def probabilities(self, rows: Any) -> Floats:
         """P(label = 1) for each raw row, given in any form that a Sketch takes."""

@@ -20,7 +20,7 @@ from sketchfit.features.tally import Tally
 from sketchfit.model import Model
 from sketchfit.solver import SolveOptions, WeightedRows, solve, weighted_rows
 from sketchfit.solver.estimators.real_rows import Columns, real_rows
-from sketchfit.solver.options import DEFAULTS, ClassWeight, Crosses, Curves, Scaling
+from sketchfit.solver.options import DEFAULTS, ClassWeight, Crosses, Curves, Scaling, Strength
 from sketchfit.storage import saved
 
 
@@ -160,7 +160,7 @@ class Sketch:
         *,
         curves: Curves = False,
         crosses: Crosses = (),
-        C: float | None = None,
+        C: Strength = None,
         l1_ratio: float = 0.0,
         class_weight: ClassWeight = None,
         ignore: Sequence[str] = (),
@@ -171,8 +171,8 @@ class Sketch:
 
         `curves` is True or a list of numeric features, and `crosses` is "auto" or a list of pairs
         of features. `C`, `l1_ratio` and `class_weight` are as in scikit-learn; `C=None` means no
-        penalty. The features in `ignore` get coefficients of 0. `clip_share` and `scaling` are for
-        the paper's methods.
+        penalty, and `C="auto"` chooses one from the data. The features in `ignore` get
+        coefficients of 0. `clip_share` and `scaling` are for the paper's methods.
         """
         options = SolveOptions(
             curves=curves,

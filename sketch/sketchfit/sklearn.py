@@ -12,7 +12,7 @@ from sketchfit.errors import NoModelError, SketchfitError, missing_extra, quoted
 from sketchfit.features.tables import Rows, Values
 from sketchfit.model import Model, predictor_of
 from sketchfit.sketch import Sketch
-from sketchfit.solver.options import ClassWeight, Crosses, Curves
+from sketchfit.solver.options import ClassWeight, Crosses, Curves, Strength
 from sketchfit.utils.arrays import Floats
 
 try:
@@ -31,8 +31,9 @@ class SketchClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Binary logistic regression from a `Sketch`. Batch order and size do not affect the sums.
 
     `C`, `l1_ratio`, `class_weight` and `fit_intercept` are as in `LogisticRegression`, whose fit
-    this equals while all rows are in the sample; `C=None` means no penalty. The rest are as in
-    `Sketch` and its `solve`. An array's columns are named `x0`, `x1` and so on. Without `ids`,
+    this equals while all rows are in the sample; `C=None` means no penalty, and `C="auto"` chooses
+    one. The rest are as in `Sketch` and its `solve`.
+    An array's columns are named `x0`, `x1` and so on. Without `ids`,
     rows are numbered from 0 as they come, and `forget` takes those numbers.
 
     Attributes:
@@ -57,7 +58,7 @@ class SketchClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         *,
-        C: float | None = 1.0,
+        C: Strength = 1.0,
         fit_intercept: bool = True,
         size: int = 32768,
         seed: int = 0,

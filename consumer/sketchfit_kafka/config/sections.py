@@ -68,6 +68,7 @@ class Windowing(Struct, frozen=True, kw_only=True):
 
 class Solve(SolveOptions, frozen=True, kw_only=True):
     # `SolveOptions` checks these, in better words than a type could.
+    C: Any = None
     class_weight: Any = None
     ignore: Any = None
     curves: Any = False

@@ -10,6 +10,7 @@ from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.feature import OTHER, Feature
 from sketchfit.model import Model
 from sketchfit.solver.estimators.guarded import Problem
+from sketchfit.solver.estimators.unseen import Stratum
 from sketchfit.solver.options import ClassWeight
 from sketchfit.utils.arrays import Floats
 
@@ -59,27 +60,25 @@ def class_weights_of(snapshot: Snapshot, asked: ClassWeight) -> Floats:
 
 
 def class_weighted(problem: Problem, weights: Floats) -> Problem:
-    """To the noise in a fit, a label's weight is the same as a half-life's."""
+    """The noise in a fit depends on a label's weight just as it does on a half-life's."""
     if np.all(weights == 1):
         return problem
     sampled, imputed = problem.sampled, problem.imputed
-    strata = [
-        replace(
-            each,
-            own_weights=each.own_weights * by,
-            unseen_weights=each.unseen_weights * by,
-            importance=each.importance * by,
-        )
-        for each, by in zip(problem.strata, weights, strict=True)
-    ]
     return replace(
         problem,
         sampled=replace(sampled, own_weights=sampled.own_weights * weights[sampled.labels]),
-        strata=strata,
+        strata=list(map(_scaled, problem.strata, weights)),
         imputed=imputed._replace(weights=imputed.weights * weights[imputed.labels]),
         prior=problem.prior * np.average(weights[sampled.labels], weights=sampled.weights),
-        slacks=[
-            None if slack is None else slack * by**2
-            for slack, by in zip(problem.slacks, weights, strict=False)
-        ],
+    )
+
+
+def _scaled(stratum: Stratum, weight: float) -> Stratum:
+    calibration = stratum.calibration
+    return replace(
+        stratum,
+        own_weights=stratum.own_weights * weight,
+        unseen_weights=stratum.unseen_weights * weight,
+        importance=stratum.importance * weight,
+        calibration=calibration and calibration._replace(slack=calibration.slack * weight**2),
     )

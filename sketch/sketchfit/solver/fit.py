@@ -1,6 +1,5 @@
-"""Fit a model to a snapshot."""
+"""From a snapshot to a model: weighted rows, then the learners' terms, then the judge's figures."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,23 +8,20 @@ from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.census import Census
 from sketchfit.model import Model
 from sketchfit.solver import adjustments
-from sketchfit.solver.additive.conversion import TableConverter
-from sketchfit.solver.additive.design import Design
-from sketchfit.solver.additive.search import Search
 from sketchfit.solver.additive.warm_start import Memory
-from sketchfit.solver.conversion import CoefficientConverter, Converter
 from sketchfit.solver.diagnostics import warnings
-from sketchfit.solver.diagnostics.separation import all_separable, separating_columns
 from sketchfit.solver.diagnostics.shares import about_features
-from sketchfit.solver.diagnostics.uncertainty import uncertainty_of
-from sketchfit.solver.estimators.guarded import Problem, guarded_problem
-from sketchfit.solver.estimators.linear import Penalty, linear_fit, penalty_of
-from sketchfit.solver.estimators.paper import minimise_paper
+from sketchfit.solver.estimators.guarded import guarded_problem
+from sketchfit.solver.folds import Folds
 from sketchfit.solver.judge import Predictions
-from sketchfit.solver.objectives.folds import folds_of
-from sketchfit.solver.objectives.logistic import losses_and_errors
-from sketchfit.solver.objectives.newton import Minimum
+from sketchfit.solver.learners import LEARNERS
 from sketchfit.solver.options import DEFAULTS, SolveOptions
+from sketchfit.solver.training import Learnt, Training
+from sketchfit.terms.base import summed_margins
+from sketchfit.terms.coefficients import Coefficients
+from sketchfit.terms.registry import fields_for
+
+_SHAPE_COEFFICIENTS = 100  # about what curves and crosses add, after their penalties
 
 
 class Fitted(NamedTuple):
@@ -51,85 +47,68 @@ def fitted(
 ) -> Fitted:
     features = snapshot.settings.features
     options.require_fit(features)
-    model, held_out = _fitted(
-        adjustments.without(snapshot, options.ignore), options, memory, census
-    )
+    training = _training(adjustments.without(snapshot, options.ignore), options, memory or Memory())
+    learnt = Learnt()
+    for learn in LEARNERS:
+        learnt = learn(training, learnt)
+    held_out = _held_out(training, learnt)
+    model = _model(training, learnt, held_out, census)
     return Fitted(adjustments.with_every_feature(model, features), held_out)
 
 
-def _fitted(
-    snapshot: Snapshot, options: SolveOptions, memory: Memory | None, census: Census | None
-) -> Fitted:
-    settings, unweighted = snapshot.settings, guarded_problem(snapshot)
+def _training(snapshot: Snapshot, options: SolveOptions, memory: Memory) -> Training:
     class_weights = adjustments.class_weights_of(snapshot, options.class_weight)
-    problem = adjustments.class_weighted(unweighted, class_weights)
-    sampled, penalty = problem.sampled, penalty_of(snapshot, problem, options)
-    keys = snapshot.keys[sampled.entries]
-    folds = np.split(folds_of(keys), [len(problem.strata[0].own_weights)])
+    problem = adjustments.class_weighted(guarded_problem(snapshot), class_weights)
+    keys = snapshot.keys[problem.sampled.entries]
+    folds = Folds.of(problem, keys, problem.width + _SHAPE_COEFFICIENTS * options.has_shapes)
+    return Training(snapshot, options, problem, class_weights, keys, folds, memory)
 
-    best = linear = linear_fit(problem, penalty, folds)
-    coefficients = CoefficientConverter(snapshot, problem, class_weights, options.C is not None)
-    converter: Converter = coefficients
-    if options.has_shapes:
-        memory = memory or Memory()
-        design = Design(settings, problem, linear, memory.knots)
-        choice, best = memory.fit(Search(design, folds), options, keys)
-        converter = TableConverter(coefficients, design, choice)
 
-    chosen, method = best.minimum, "guarded" if options.needs_rows else settings.method
-    if method != "guarded" and not sampled.is_everything:
-        chosen = minimise_paper(snapshot, sampled, problem.basis, penalty.matrix, options)
+def _held_out(training: Training, learnt: Learnt) -> Predictions:
+    """Each sampled row, scored by the terms that were learnt without it."""
+    sampled = training.problem.sampled
+    logits = np.zeros(len(sampled.labels))
+    for fold, terms in enumerate(learnt.fold_terms):
+        logits[training.folds.of_rows == fold] = summed_margins(terms, training.rows(fold))
+    # Not the calibrated weights: those make the sample imitate the very rows that were fitted.
+    counts = np.maximum(training.snapshot.label_counts, 1e-60)
+    scales = counts / np.bincount(sampled.labels, sampled.weights)
+    return Predictions(logits, sampled.labels, sampled.weights * scales[sampled.labels])
 
-    # The guarded fit is the yardstick for the paper's too. Its loss on the sample is about as far
-    # below the exact fit's loss as its loss on all rows is above.
-    excess, variances, at_stake, overfit = uncertainty_of(problem, best, penalty.ridge, converter)
-    blocks, shift = best.loss.blocks, chosen.point - best.minimum.point
-    losses = [sum(block.loss(fit.point) for block in blocks) for fit in (best.minimum, chosen)]
-    lowest, loss = losses[0] + excess, max(losses) + 2 * excess
-    warned = (
-        *warnings.about_updates(snapshot),
-        *about_features(snapshot, census),
-        *warnings.about_sample(snapshot, sampled, 1 + excess / lowest if excess else 1),
-        *warnings.about_estimate(at_stake, lowest),
-        *(_separation(snapshot, problem, linear.minimum, penalty) if options.C is None else ()),
-        *(() if chosen.converged else (warnings.NOT_CONVERGED,)),
-    )
 
-    # The figures that follow are of the rows as they come, whatever their class weights. A fit by
-    # the paper's methods is taken to owe each fold what the guarded fit does.
-    weights = np.concatenate([block.weights for block in unweighted.blocks])
-    margins = np.concatenate([block.margins(chosen.point) for block in blocks])
-    mean_loss = float(np.average(losses_and_errors(margins)[0], weights=weights))
-    moves = best.held_out - np.concatenate(
-        [each.margins(best.minimum.point) for each in blocks[:2]]
-    )
-    left_out = margins[: len(keys)] + overfit * moves
-    held_out = Predictions(left_out * sampled.signs, sampled.labels, weights[: len(keys)])
-    model = Model(
-        **converter.fields(chosen.point, variances + converter(shift) ** 2),
+def _model(
+    training: Training, learnt: Learnt, held_out: Predictions, census: Census | None
+) -> Model:
+    snapshot, is_exact = training.snapshot, training.problem.sampled.is_everything
+    [linear] = (term for term in learnt.terms if isinstance(term, Coefficients))
+    return Model(
+        intercept=linear.intercept,
+        coefficients=dict(linear.values),
+        standard_errors=dict(linear.standard_errors),
+        intercept_standard_error=linear.intercept_standard_error,
+        **fields_for(learnt.terms),
+        features=tuple(snapshot.settings.features),
         rows=sum(snapshot.row_counts),
         positives=snapshot.row_counts[1],
-        rows_estimated=not (settings.kind.is_linear or sampled.is_everything),
-        method=method,
-        converged=chosen.converged,
-        exact=sampled.is_everything,
-        estimated_log_loss=mean_loss * loss / losses[1] if losses[1] else 0.0,
-        estimated_loss_ratio=loss / lowest if lowest else 1.0,
-        warnings=warned,
-        features=tuple(settings.features),
-        estimated_auc=held_out.auc,
+        rows_estimated=not (snapshot.levels or is_exact),
+        method=learnt.method,
+        converged=learnt.converged,
+        exact=is_exact,
+        estimated_log_loss=learnt.log_loss,
+        estimated_loss_ratio=learnt.loss_ratio,
+        # Every fold has the table's share of positives, which spares its fit one nat of error.
+        held_out_log_loss=held_out.log_loss + 1 / sum(snapshot.row_counts),
+        held_out_log_loss_standard_error=held_out.log_loss_standard_error,
+        base_rate_log_loss=held_out.base_rate_log_loss,
+        estimated_auc=held_out.auc_within(training.folds.of_rows),
+        # A row's luck counts twice: once when it is scored, and once in the fits that score others.
+        estimated_auc_standard_error=min(2**0.5 * held_out.auc_standard_error, 0.5),
         estimated_average_precision=held_out.average_precision,
         calibration=held_out.calibration,
+        warnings=(
+            *warnings.about_updates(snapshot),
+            *about_features(snapshot, census),
+            *learnt.warnings,
+            *warnings.about_skill(held_out.weighted(training.class_weights), training.options),
+        ),
     )
-    return Fitted(model, held_out)
-
-
-def _separation(
-    snapshot: Snapshot, problem: Problem, minimum: Minimum, penalty: Penalty
-) -> Iterator[str]:
-    if all_separable(problem, minimum.point, penalty.matrix):
-        yield warnings.about_separation(snapshot.settings.columns, None)
-    elif problem.sampled.is_everything:
-        running = separating_columns(problem, minimum)
-        if running is not None:
-            yield warnings.about_separation(snapshot.settings.columns, running)

@@ -1,17 +1,22 @@
-"""How well held-out predictions rank the rows, and whether their probabilities come true."""
+"""The judge: how good some predictions are. It knows nothing of how they were made.
+
+A model's own figures and those of `sketchfit evaluate` both come from here.
+"""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import entr, expit
 
 from sketchfit.model import CalibrationBin
-from sketchfit.utils.arrays import Floats, Integers
+from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _BINS = 10
+_WORST_LOSS = -np.log(np.finfo(np.float64).eps)  # of one row, as in scikit-learn: about 36
+_CONVINCING = 2.0  # standard errors by which a model must beat guessing
 
 
 class Cutoffs(NamedTuple):
@@ -36,11 +41,40 @@ class Cutoffs(NamedTuple):
 
 @dataclass(frozen=True)
 class Predictions:
-    """The sampled rows, each predicted by a fit that left it out. Both labels are there."""
+    """Log odds for rows that their model never saw. The figures of ranking need both labels."""
 
     logits: Floats
     labels: Integers
     weights: Floats  # how many rows each stands for
+
+    def __getitem__(self, rows: Flags | Integers) -> "Predictions":
+        return Predictions(self.logits[rows], self.labels[rows], self.weights[rows])
+
+    @property
+    def has_both_labels(self) -> bool:
+        return bool(self._label_shares.all())
+
+    def weighted(self, by_label: Floats) -> "Predictions":
+        return replace(self, weights=self.weights * by_label[self.labels])
+
+    @property
+    def log_loss(self) -> float:
+        return float(np.average(self._losses, weights=self.weights))
+
+    @property
+    def log_loss_standard_error(self) -> float:
+        return self._standard_error(self._losses)
+
+    @property
+    def base_rate_log_loss(self) -> float:
+        """That of guessing: giving every row the share of rows with label 1."""
+        return float(entr(self._label_shares).sum())
+
+    @property
+    def beats_guessing(self) -> bool:
+        gains = -np.log(self._label_shares[self.labels]) - self._losses
+        gain = np.average(gains, weights=self.weights)
+        return bool(gain > _CONVINCING * self._standard_error(gains) + 1e-9)
 
     @cached_property
     def cutoffs(self) -> Cutoffs:
@@ -55,6 +89,30 @@ class Predictions:
         cuts = self.cutoffs
         area = np.trapezoid(np.append(0, cuts.recall), np.append(0, cuts.false_positive_rate))
         return min(float(area), 1.0)
+
+    def auc_within(self, folds: Integers) -> float:
+        """The AUC over pairs of rows that one fit scored.
+
+        Two folds' fits differ in offset and scale, each against its own rows. Where predictions
+        are close together, pairs across folds would show that as an AUC below the truth.
+        """
+        parts = [self[folds == fold] for fold in np.unique(folds)]
+        aucs = [part.auc for part in parts if part.has_both_labels]
+        weights = [part.cutoffs.positives[-1] for part in parts if part.has_both_labels]
+        return float(np.average(aucs, weights=weights)) if aucs else 0.5
+
+    @property
+    def auc_standard_error(self) -> float:
+        """DeLong's: the variance of the share of the other label that each row outranks."""
+        cuts, auc, variance = self.cutoffs, self.auc, 0.0
+        places = np.searchsorted(-cuts.logits, -self.logits)
+        for label, above in enumerate((cuts.recall, cuts.false_positive_rate)):
+            higher = ((above + np.append(0, above[:-1])) / 2)[places[self.labels == label]]
+            shares = self.weights[self.labels == label] / self.weights[self.labels == label].sum()
+            variance += shares**2 @ ((1 - higher if label else higher) - auc) ** 2
+            # One more row could rank anywhere, though the few that we have all rank perfectly.
+            variance += (shares @ shares) ** 2 / 4
+        return float(np.sqrt(variance))
 
     @property
     def average_precision(self) -> float:
@@ -79,6 +137,24 @@ class Predictions:
             if size > 0
         ]
         return tuple(reversed(found))
+
+    @cached_property
+    def _losses(self) -> Floats:
+        margins = self.logits * (1 - 2.0 * self.labels)
+        return np.asarray(np.minimum(np.logaddexp(0, margins), _WORST_LOSS))
+
+    @cached_property
+    def _label_shares(self) -> Floats:
+        return np.asarray(np.bincount(self.labels, self.weights, 2) / self.weights.sum())
+
+    def _standard_error(self, values: Floats) -> float:
+        """Of their weighted mean: from the spread within each label, and from the labels' mix."""
+        shares = self.weights / self.weights.sum()
+        means = np.bincount(self.labels, shares * values, 2) / self._label_shares.clip(1e-300)
+        within = shares**2 @ (values - means[self.labels]) ** 2
+        # A sample may hold the labels in any proportion, but the table's mix is from all its rows.
+        rows = max(self.weights.sum(), len(values))
+        return float(np.sqrt(within + self._label_shares @ (means - shares @ values) ** 2 / rows))
 
 
 def calibration_error(bins: Iterable[CalibrationBin]) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from sketchfit.errors import SketchfitError, did_you_mean, quoted
 from sketchfit.features.feature import Feature
 
+Strength: TypeAlias = float | Literal["auto"] | None
 Scaling = Literal["raw", "section5"]
 Curves: TypeAlias = bool | Sequence[str]
 Crosses: TypeAlias = Literal["auto"] | Sequence[Sequence[str]]
@@ -24,7 +25,7 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
     Attributes:
         C: Inverse strength of a penalty on the coefficients, as in scikit-learn. None means no
-            penalty.
+            penalty, and "auto" chooses one for each feature from the data.
         clip_share: For "paper-clipped", the share of each level's buckets that counts: the
             paper's K over its N.
         scaling: For the paper's methods. "raw" weights each bucket's sum by the inverse of its
@@ -37,7 +38,7 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         crosses: Pairs of features that may act together, or "auto" to search for them.
     """
 
-    C: float | None = None
+    C: Strength = None
     clip_share: float = 0.25
     scaling: Scaling = "raw"
     l1_ratio: float = 0.0
@@ -47,9 +48,10 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     crosses: Crosses = ()
 
     def __post_init__(self) -> None:
-        if self.C is not None and not _is_between(self.C, 1e-100, 1e100):
+        is_auto = isinstance(self.C, str) and self.C == "auto"
+        if self.C is not None and not is_auto and not _is_between(self.C, 1e-100, 1e100):
             raise SketchfitError(
-                f"C must be a positive number from 1e-100 to 1e100, not {quoted(self.C)}; "
+                f'C must be "auto" or a number from 1e-100 to 1e100, not {quoted(self.C)}; '
                 "leave it out for no penalty"
             )
         if not _is_between(self.clip_share, 0, 1) or self.clip_share == 0:

@@ -1,6 +1,7 @@
 """From the smooths' coefficients to a model's curves and crosses."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from sketchfit.solver.additive.design import Design, between, spans_of
 from sketchfit.solver.additive.knots import ends_of
 from sketchfit.solver.additive.search import Selection
 from sketchfit.solver.additive.smooths import AxisBasis
-from sketchfit.solver.conversion import CoefficientConverter, errors_of
+from sketchfit.solver.conversion import CoefficientConverter, standard_errors
+from sketchfit.terms.base import Term
 from sketchfit.terms.tables import Cross, Curve
 from sketchfit.utils.arrays import Floats
 
@@ -19,65 +21,72 @@ _REACH_BY_ROWS, _MOST_REACH = 2000, 10
 _WILD = 1e-3  # the share of rows at each end that count no further out in a curve's average
 
 
+@dataclass(frozen=True)
 class TableConverter:
-    """A converter in which each curve takes over its coefficient. Their values come last."""
+    """Each curve takes over its coefficient. The curves' values come last among the numbers."""
 
-    def __init__(self, linear: CoefficientConverter, design: Design, selection: Selection) -> None:
-        self._design, self._selection, self._linear = design, selection, linear
-        spans = spans_of(selection.smooths, design.problem.width)
-        self._spans = {
-            smooth.sides: span for smooth, span in zip(selection.smooths, spans, strict=True)
+    linear: CoefficientConverter
+    design: Design
+    selection: Selection
+    spans: dict[tuple[AxisBasis, ...], slice]  # where each smooth's coefficients are in a point
+    knots: dict[AxisBasis, tuple[float, ...]]  # of each curve
+    averages: dict[AxisBasis, Floats]  # how much the average row takes from each of those knots
+
+    @classmethod
+    def of(cls, linear: CoefficientConverter, design: Design, selection: Selection) -> Self:
+        sides = [smooth.sides for smooth in selection.smooths]
+        spans = dict(zip(sides, spans_of(selection.smooths, design.problem.width), strict=True))
+        is_crowded = len(selection.curves) > _MOST_WHOLE_CURVES
+        knots = {
+            side: side.axis.knots if (side,) in spans else _line_knots(design, side, is_crowded)
+            for side in selection.curves
         }
-        self._knots = {side: self._knots_of(side) for side in selection.curves}
-        self._averages = {side: self._average(side) for side in selection.curves}
+        averages = {side: _average(design, side, knots[side]) for side in knots}
+        return cls(linear, design, selection, spans, knots, averages)
+
+    def for_weights(self, weights: Floats) -> Self:
+        return replace(self, linear=self.linear.for_weights(weights))
 
     def __call__(self, point: Floats) -> Floats:
-        numbers, tables = self._linear(point), []
-        for side, knots in self._knots.items():
-            place = self._design.places[side.axis.feature]
+        numbers, tables = self.linear(point), []
+        for side, knots in self.knots.items():
+            place = self.design.places[side.axis.feature]
             values = np.multiply.outer(knots, numbers[place])
-            if span := self._spans.get((side,)):
+            if span := self.spans.get((side,)):
                 values += side.functions @ point[span]
-            average = self._averages[side] @ values * self._linear.has_intercept
+            average = self.averages[side] @ values * self.linear.settings.intercept
             numbers[place] = 0
             numbers[-1] += average
             tables.append(values - average)
         return np.concatenate([numbers, *tables])
 
-    def fields(self, point: Floats, variances: Floats) -> dict[str, Any]:
-        numbers, first = self(point), len(self._design.places) + 1
-        return self._linear.named(numbers[:first], variances[:first]) | {
-            "curves": self._curves(numbers[first:].tolist(), errors_of(variances[first:])),
-            "crosses": self._crosses(point),
-        }
-
-    def _curves(self, values: list[float], errors: list[float | None]) -> tuple[Curve, ...]:
-        curves, stop = [], 0
-        for side, knots in self._knots.items():
+    def terms(self, point: Floats, variances: Floats | None = None) -> tuple[Term, ...]:
+        numbers, stop = self(point), len(self.design.places) + 1
+        terms: list[Term] = [
+            self.linear.term(numbers[:stop], None if variances is None else variances[:stop])
+        ]
+        for side, knots in self.knots.items():
             span = slice(stop, stop := stop + len(knots))
-            curves.append(Curve(side.axis.feature, knots, tuple(values[span]), tuple(errors[span])))
-        return tuple(curves)
+            errors = () if variances is None else tuple(standard_errors(variances[span]))
+            terms.append(Curve(side.axis.feature, knots, tuple(numbers[span].tolist()), errors))
+        return (*terms, *(self._cross(point, *pair) for pair in self.selection.crosses))
 
-    def _crosses(self, point: Floats) -> tuple[Cross, ...]:
-        crosses = []
-        for first, second in self._selection.crosses:
-            table = np.zeros((len(first.axis), len(second.axis)))
-            if span := self._spans.get((first, second)):
-                table = first.functions @ point[span].reshape(first.width, -1) @ second.functions.T
-            crosses.append(Cross((first.axis, second.axis), tuple(map(tuple, table.tolist()))))
-        return tuple(crosses)
+    def _cross(self, point: Floats, first: AxisBasis, second: AxisBasis) -> Cross:
+        table = np.zeros((len(first.axis), len(second.axis)))
+        if span := self.spans.get((first, second)):
+            table = first.functions @ point[span].reshape(first.width, -1) @ second.functions.T
+        return Cross((first.axis, second.axis), tuple(map(tuple, table.tolist())))
 
-    def _knots_of(self, side: AxisBasis) -> tuple[float, ...]:
-        if (side,) in self._spans:
-            return side.axis.knots
-        values = self._design.real_values(side.axis.feature)
-        ends = ends_of(values, min(_REACH_BY_ROWS / len(values), _MOST_REACH))
-        first, *inner, last = side.reaching(*ends).axis.knots
-        return first, *(inner if len(self._selection.curves) <= _MOST_WHOLE_CURVES else ()), last
 
-    def _average(self, side: AxisBasis) -> Floats:
-        """How much the average row takes from each knot."""
-        values = self._design.values(side.axis.feature)
-        ends = np.quantile(values, [_WILD, 1 - _WILD], method="higher")
-        weights = self._design.weights / self._design.weights.sum()
-        return np.asarray(weights @ between(values.clip(*ends), self._knots[side]))
+def _line_knots(design: Design, side: AxisBasis, only_ends: bool) -> tuple[float, ...]:
+    """For a curve that has no bend."""
+    values = design.real_values(side.axis.feature)
+    ends = ends_of(values, min(_REACH_BY_ROWS / len(values), _MOST_REACH))
+    first, *inner, last = side.reaching(*ends).axis.knots
+    return first, *(() if only_ends else inner), last
+
+
+def _average(design: Design, side: AxisBasis, knots: tuple[float, ...]) -> Floats:
+    values = design.values(side.axis.feature)
+    ends = np.quantile(values, [_WILD, 1 - _WILD], method="higher")
+    return np.asarray(design.weights / design.weights.sum() @ between(values.clip(*ends), knots))

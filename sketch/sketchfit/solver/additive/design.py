@@ -11,9 +11,8 @@ from sketchfit.core.settings import Settings
 from sketchfit.features.feature import Feature
 from sketchfit.solver.additive.knots import ends_of, knots_of
 from sketchfit.solver.additive.smooths import AxisBasis, Smooth
-from sketchfit.solver.estimators.guarded import Problem
+from sketchfit.solver.estimators.guarded import Problem, RowBlocks
 from sketchfit.solver.estimators.linear import Fit
-from sketchfit.solver.objectives.logistic import Block
 from sketchfit.solver.objectives.matrices import Widened, dense
 from sketchfit.terms.axis import Axis
 from sketchfit.utils.arrays import Floats, Matrix
@@ -36,9 +35,9 @@ class Design:
         self.problem, self.linear, self._knots = problem, linear, knots
         self.features = {feature.name: feature for feature in settings.features}
         self.places = {name: place for place, name in enumerate(settings.columns)}
-        self.weights = np.concatenate([block.weights for block in linear.loss.blocks])
-        self.labels = np.concatenate([problem.sampled.labels, problem.imputed.labels])
-        imputed = sparse.csr_array(problem.basis.rows(dense(linear.loss.blocks[-1].rows)))
+        self.weights = linear.blocks.weights
+        self.labels = problem.labels
+        imputed = sparse.csr_array(problem.basis.rows(dense(linear.blocks.imputed.rows)))
         self._rows = sparse.vstack([problem.sampled.rows, imputed], format="csr").tocsc()
         self._sides: dict[tuple[str, int], AxisBasis] = {}
         self._shares: dict[Axis, Matrix] = {}
@@ -89,16 +88,14 @@ class Design:
                 self._shares[axis] = self._rows[:, places].tocsr()
         return self._shares[axis]
 
-    def blocks(self, smooths: Sequence[Smooth]) -> tuple[Block, ...]:
+    def blocks(self, smooths: Sequence[Smooth]) -> RowBlocks:
         """The smooths' columns come after the linear ones."""
-        cuts = np.cumsum([len(block.weights) for block in self.linear.loss.blocks])[:-1]
-        parts = zip(self.linear.loss.blocks, np.split(self._columns(smooths), cuts), strict=True)
-        return tuple(replace(block, rows=Widened(block.rows, more)) for block, more in parts)
+        cuts = np.cumsum([len(block.weights) for block in self.linear.blocks])[:-1]
+        parts = zip(self.linear.blocks, np.split(self._columns(smooths), cuts), strict=True)
+        return RowBlocks(*(replace(block, rows=Widened(block.rows, more)) for block, more in parts))
 
     def penalty(self, smooths: Sequence[Smooth]) -> Floats:
-        penalty = np.asarray(
-            linalg.block_diag(self.linear.loss.penalty, np.diag(ridges_of(smooths)))
-        )
+        penalty = np.asarray(linalg.block_diag(self.linear.penalty, np.diag(ridges_of(smooths))))
         # Beside a bend, only a few rows far out in a tail decide the slope, and it could run away.
         # It is expected to be gentle, or else like the linear fit's.
         for smooth in smooths:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, compress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +12,14 @@ from sketchfit.solver.additive.knots import CROSS_RANKS, CURVE_RANKS
 from sketchfit.solver.additive.penalties import retuned
 from sketchfit.solver.additive.screening import Evidence, Residuals
 from sketchfit.solver.additive.smooths import AxisBasis, Smooth
+from sketchfit.solver.estimators.guarded import RowBlocks
 from sketchfit.solver.estimators.linear import Fit
+from sketchfit.solver.folds import Folds
 from sketchfit.solver.objectives.lasso import minimise_with_l1
-from sketchfit.solver.objectives.logistic import LogisticLoss, losses_and_errors
+from sketchfit.solver.objectives.logistic import losses_and_errors
 from sketchfit.solver.objectives.tracking import TrackedLoss
 from sketchfit.solver.options import SolveOptions
-from sketchfit.utils.arrays import Floats, Integers
+from sketchfit.utils.arrays import Floats
 
 _CONVINCING = 1.0  # standard errors by which a round must lower the held-out loss
 _WORST_MARGIN = 12.0  # that a held-out row counts for, so that one wild row decides nothing
@@ -43,9 +44,17 @@ class Selection:
     smooths: tuple[Smooth, ...]
 
 
-class Trial(NamedTuple):
+@dataclass
+class Trial:
     smooths: tuple[Smooth, ...]
     fit: Fit
+    _losses: Floats | None = None
+
+    def held_out_losses(self, folds: Folds) -> Floats:
+        if self._losses is None:
+            margins = folds.held_out_margins(self.fit, folds.rough_points(self.fit))
+            self._losses = losses_and_errors(np.minimum(margins, _WORST_MARGIN))[0]
+        return self._losses
 
     @property
     def width(self) -> int:
@@ -53,7 +62,7 @@ class Trial(NamedTuple):
 
 
 class Search:
-    def __init__(self, design: Design, folds: Sequence[Integers]) -> None:
+    def __init__(self, design: Design, folds: Folds) -> None:
         self.design, self._linear, self._folds = design, design.linear, folds
 
     def trial(self, smooths: Sequence[Smooth], start: Floats, *, tunes: bool = False) -> Trial:
@@ -75,7 +84,7 @@ class Search:
             smooths, l1, point = list(compress(smooths, matters)), l1[kept], point[kept]
             loss.narrow(kept, self.design.penalty(smooths))
         minimum = minimise_with_l1(loss, l1, point, _TOLERANCE)
-        fit = Fit.at(LogisticLoss(loss.blocks, loss.penalty), l1, minimum, self._folds)
+        fit = Fit(RowBlocks(*loss.blocks), loss.penalty, l1, minimum)
         return Trial(tuple(smooths), fit)
 
     def choose(self, options: SolveOptions) -> tuple[Selection, Fit]:
@@ -108,8 +117,7 @@ class Search:
         pairs: Sequence[tuple[AxisBasis, ...]],
         room: float,
     ) -> Trial:
-        margins = [block.margins(best.fit.minimum.point) for block in best.fit.loss.blocks]
-        residuals = Residuals(self.design, np.concatenate(margins))
+        residuals = Residuals(self.design, best.fit.blocks.margins(best.fit.minimum.point))
         taken = {smooth.sides for smooth in best.smooths}
         curves = [side for side in curves if (side,) not in taken]
         pairs = [pair for pair in pairs if pair not in taken]
@@ -133,8 +141,7 @@ class Search:
         return min(residuals.for_curve(side), residuals.for_curve(coarse))
 
     def _is_better(self, trial: Trial, best: Trial) -> bool:
-        margins = (np.minimum(each.fit.held_out, _WORST_MARGIN) for each in (best, trial))
-        before, after = (losses_and_errors(each)[0] for each in margins)
+        before, after = (each.held_out_losses(self._folds) for each in (best, trial))
         gains = self.design.weights[: len(before)] * (before - after)
         return bool(gains.sum() > _CONVINCING * gains.std() * np.sqrt(len(gains)))
 

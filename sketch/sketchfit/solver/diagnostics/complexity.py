@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.solver.estimators.guarded import guarded_problem
-from sketchfit.solver.estimators.linear import minimise_guarded, penalty_of
+from sketchfit.solver.estimators.linear import linear_fit, penalty_of
 
 
 def complexity_lower_bound(snapshot: Snapshot) -> float:
@@ -15,8 +13,8 @@ def complexity_lower_bound(snapshot: Snapshot) -> float:
     That value is exact while the fit is, and otherwise estimated from the sketch.
     """
     problem = guarded_problem(snapshot)
-    point = minimise_guarded(problem, penalty_of(snapshot, problem)).point
-    margins = np.concatenate([block.weights * block.margins(point) for block in problem.blocks])
+    point = linear_fit(problem, penalty_of(problem)).minimum.point
+    margins = problem.blocks.weights * problem.blocks.margins(point)
     wrong, right = float(margins[margins > 0].sum()), float(-margins[margins < 0].sum())
     if not wrong:
         return math.inf if right else 1.0

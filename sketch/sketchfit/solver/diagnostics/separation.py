@@ -1,32 +1,116 @@
-"""Whether some direction gets rows more right without limit, so that no finite fit is best."""
+"""Rows that the features split by label. Often a feature is only known once the label is.
+
+Without a penalty such rows have no best fit: their coefficients could grow without limit.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse, special
 
+from sketchfit.core.settings import Settings
+from sketchfit.solver.diagnostics import warnings
 from sketchfit.solver.estimators.guarded import Problem
+from sketchfit.solver.estimators.linear import Fit, Penalty
+from sketchfit.solver.estimators.sampled import Sampled
 from sketchfit.solver.objectives.logistic import Block, LogisticLoss
-from sketchfit.solver.objectives.newton import Minimum, minimise, solve_positive
+from sketchfit.solver.objectives.newton import minimise, solve_positive
 from sketchfit.utils.arrays import Flags, Floats
 
+# A leak is a range of one column that holds this share of one label's rows or more, ...
+_LEAK_COVERS = 0.05
+_LEAK_ERRS = 0.01  # ... at most this many of the other label's for each of them, ...
+_BY_CHANCE = 1e-4  # ... and which no column would have by more than this chance.
 
-def all_separable(problem: Problem, point: Floats, ridge: Floats) -> bool:
+
+class Separation(NamedTuple):
+    unbounded: Flags  # the columns that have no finite best coefficient
+    warnings: list[str]
+
+
+def separation_in(
+    settings: Settings, problem: Problem, fit: Fit, penalty: Penalty, is_penalised: bool
+) -> Separation:
+    names, is_exact = np.array(settings.columns, object), problem.sampled.is_everything
+    splits, leaks = _telling_columns(problem.sampled, len(names))
+    unbounded, found = splits & (not is_penalised), []
+    if not is_penalised and _is_separable(problem, fit.minimum.point, penalty.matrix):
+        found.append(warnings.ALL_SEPARABLE)
+        named = np.zeros_like(splits)
+    else:
+        running = _running_columns(problem, fit) if is_exact and not is_penalised else unbounded
+        named = unbounded | running[: len(names)]
+        if named.any() or running.any():
+            found.append(warnings.about_separation(names[named].tolist()))
+    if (leaks & ~named).any():
+        found.append(warnings.about_leaks(names[leaks & ~named].tolist()))
+    return Separation(unbounded, found)
+
+
+def _telling_columns(sampled: Sampled, count: int) -> tuple[Flags, Flags]:
+    """The columns that alone split off rows of just one label, and those that look like leaks.
+
+    Each column is cut where the two labels' ranges meet, if they do not overlap, and else at 0.
+    """
+    rows, labels = sparse.csr_array(sampled.rows), sampled.labels
+    parts = [rows[labels == label].tocsc() for label in (0, 1)]
+    lows, highs = (
+        np.array([end(part, axis=0).toarray().ravel() for part in parts])
+        for end in (sparse.csc_array.min, sparse.csc_array.max)
+    )
+    meets = highs <= lows[::-1]
+    cuts = np.select(list(meets), list(highs), 0)
+    sizes, totals = np.bincount(labels), np.bincount(labels, sampled.weights)
+    splits, leaks = np.zeros((2, rows.shape[1]), np.bool_)
+    for sign in (1, -1):
+        # By label and column, how many sampled rows are beyond the cut, and their weight.
+        counts, weights = np.array(
+            [
+                _beyond(part, cuts, sign, sampled.weights[labels == label])
+                for label, part in enumerate(parts)
+            ]
+        ).transpose(1, 0, 2)
+        for label in (0, 1):
+            other, shares = 1 - label, weights / totals[:, None]
+            chance = special.bdtr(
+                counts[other], counts.sum(0).astype(int), sizes[other] / len(labels)
+            )
+            is_real = (chance < _BY_CHANCE / count) & (counts[label] > 0)
+            splits |= is_real & meets.any(axis=0) & (counts[other] == 0)
+            is_pure = weights[other] <= _LEAK_ERRS * weights[label]
+            is_pure &= shares[other] <= _LEAK_ERRS * shares[label]
+            leaks |= is_real & is_pure & (shares[label] >= _LEAK_COVERS)
+    return splits[:count], leaks[:count]
+
+
+def _beyond(part: sparse.csc_array, cuts: Floats, sign: int, weights: Floats) -> Floats:
+    """For each column, the number and the weight of the rows above its cut, or for −1 below it."""
+    columns = np.repeat(np.arange(len(cuts)), np.diff(part.indptr))
+    zero_is = (sign * cuts < 0) * 1.0
+    # A sparse matrix lists no zeros, so count how each listed value differs from a zero.
+    differs = (sign * (part.data - cuts[columns]) > 0) - zero_is[columns]
+    flags = sparse.csc_array((differs, part.indices, part.indptr), part.shape)
+    each = np.array([np.ones(len(weights)), weights])
+    return np.asarray(each @ flags + np.outer(each.sum(axis=1), zero_is))
+
+
+def _is_separable(problem: Problem, point: Floats, ridge: Floats) -> bool:
     """Whether a plane has every sampled row on its right side."""
-    from_sample = problem.blocks[:2]
-    wrong = sum(int(np.count_nonzero(block.margins(point) >= 0)) for block in from_sample)
+    sampled = problem.blocks.sampled
+    wrong = sum(int(np.count_nonzero(block.margins(point) >= 0)) for block in sampled)
     if problem.sampled.is_everything:
         return not wrong
     # The prior and the imputed rows leave a few rows wrong even so. Those get a fit without them,
     # unless the loss says that the buckets have ruled the plane out.
-    rows = len(problem.sampled.own_weights)
-    loss = sum(block.loss(point) for block in from_sample) / problem.sampled.weights.sum()
+    rows = len(problem.sampled.labels)
+    loss = sum(block.loss(point) for block in sampled) / problem.sampled.weights.sum()
     if wrong > 0.02 * rows or loss > 0.2:
         return False
-    nearest = [
-        np.argsort(-block.margins(point))[: rows // 20 + problem.width] for block in from_sample
-    ]
-    for part in (nearest, [np.arange(len(block.weights)) for block in from_sample]):
+    nearest = [np.argsort(-block.margins(point))[: rows // 20 + problem.width] for block in sampled]
+    for part in (nearest, [np.arange(len(block.weights)) for block in sampled]):
         blocks = tuple(
             Block(block.rows[chosen], block.weights[chosen], block.factors)
-            for block, chosen in zip(from_sample, part, strict=True)
+            for block, chosen in zip(sampled, part, strict=True)
         )
         free = minimise(LogisticLoss(blocks, ridge * 1e-3), point, 1e-4).point
         if any(block.margins(free).max() >= 0 for block in blocks):
@@ -34,12 +118,11 @@ def all_separable(problem: Problem, point: Floats, ridge: Floats) -> bool:
     return True
 
 
-def separating_columns(problem: Problem, minimum: Minimum) -> Flags | None:
-    """For an exact fit, the columns that separate some of the rows, if any do."""
+def _running_columns(problem: Problem, fit: Fit) -> Flags:
+    """For an exact fit, the columns whose coefficients only the tiny ridge holds back."""
     # Without the ridge, Newton's next step is then still a long one, and it harms no row.
-    free = LogisticLoss(problem.blocks, np.zeros_like(minimum.hessian))
-    step = -solve_positive(minimum.hessian, free.derivatives(minimum.point)[1])
+    free = LogisticLoss(problem.blocks, np.zeros_like(fit.penalty))
+    step = -solve_positive(fit.minimum.hessian, free.derivatives(fit.minimum.point)[1])
     changes = np.concatenate([block.rates(step) for block in problem.blocks])
-    if changes.min() > -0.5 or changes.max() > 0.01:
-        return None
-    return np.asarray(np.abs(step) > 0.3 * np.abs(step).max())
+    is_running = changes.min() <= -0.5 and changes.max() <= 0.01
+    return np.asarray(is_running & (np.abs(step) > 0.3 * np.abs(step).max()))

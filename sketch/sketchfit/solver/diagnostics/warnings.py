@@ -8,7 +8,9 @@ from sketchfit.core.hashing import uniforms
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.errors import quoted
 from sketchfit.solver.estimators.sampled import Sampled
-from sketchfit.utils.arrays import Flags, Floats
+from sketchfit.solver.judge import Predictions
+from sketchfit.solver.options import SolveOptions
+from sketchfit.utils.arrays import Floats
 
 _ROWS_PER_COEFFICIENT = 10  # of each label
 _HIGH_RATIO = 1.03
@@ -17,8 +19,13 @@ _EMPTIED = 0.6  # a sample that has ever overflowed is close to full
 
 NOT_CONVERGED = (
     "the solver stopped before it converged, so the coefficients may be off; "
-    "set C, or clip the features with the most extreme values"
+    "set C without l1_ratio, or clip the features with the most extreme values"
 )
+_NO_BEST_FIT = (
+    ", so no finite fit is best and the size of the coefficients concerned is arbitrary; "
+    'set C = "auto", and check that no feature gives the label away'
+)
+ALL_SEPARABLE = f"the sampled rows are separable: the features predict every label{_NO_BEST_FIT}"
 
 
 def about_sample(snapshot: Snapshot, sampled: Sampled, ratio: float) -> Iterator[str]:
@@ -98,18 +105,32 @@ def about_updates(snapshot: Snapshot) -> Iterator[str]:
         )
 
 
-def about_separation(names: Sequence[str], running: Flags | None) -> str:
-    """`running` marks the columns that separate some rows; None means that all rows are."""
-    if running is None:
-        what = "the sampled rows are separable: the features predict every label"
-    else:
-        chosen = [quoted(name) for name, runs in zip(names, running, strict=False) if runs]
-        more = f" and {len(chosen) - 5:,} more" if len(chosen) > 5 else ""
-        what = f"some rows are separable by {', '.join(chosen[:5]) or 'the intercept'}{more}"
+def about_separation(columns: Sequence[str]) -> str:
+    return f"some rows are separable by {_listed(columns) or 'the intercept'}{_NO_BEST_FIT}"
+
+
+def about_leaks(columns: Sequence[str]) -> str:
     return (
-        f"{what}, so no finite fit is best and the size of the coefficients concerned is "
-        "arbitrary; set C, and check that no feature gives the label away"
+        f"the label is given away by {_listed(columns)}: many rows with certain values there have "
+        "one label, and hardly any have the other; if such a value is set only once the label is "
+        "known, new events will lack it, so put its feature in ignore"
     )
+
+
+def about_skill(held_out: Predictions, options: SolveOptions) -> Iterator[str]:
+    """`held_out` has the class weights, so that a model is judged on what it was asked to do."""
+    if not held_out.beats_guessing:
+        penalty = "" if options.C == "auto" else 'set C = "auto" in case it overfits, '
+        yield (
+            "the model is no better than guessing: on rows that it has not seen, its log loss is "
+            "not clearly below that of giving every row the same probability; "
+            f"{penalty}check the label, and add rows or more telling features"
+        )
+
+
+def _listed(columns: Sequence[str]) -> str:
+    more = f" and {len(columns) - 5:,} more" if len(columns) > 5 else ""
+    return ", ".join(map(quoted, columns[:5])) + more
 
 
 def _rounded(number: float | Floats) -> str:

@@ -1,10 +1,11 @@
 """The default reading of a sketch: a calibrated sample, imputed rows and a weak prior."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.core.thresholds import by_magnitude
@@ -16,12 +17,34 @@ from sketchfit.solver.estimators.unseen import Stratum, Unseen, strata_of, unsee
 from sketchfit.solver.objectives.basis import Basis
 from sketchfit.solver.objectives.logistic import Block
 from sketchfit.solver.objectives.matrices import gram, squared_distances
-from sketchfit.utils.arrays import Floats
+from sketchfit.utils.arrays import Floats, Integers
 
 _PRIOR_ROWS = 0.1  # the prior has the curvature of this many sampled rows, at a slope of 1
 _MOST_IMPUTED_COLUMNS = 1024  # imputed rows are dense
 # Sampling by magnitude catches heavy rows itself, so there only a glaring bucket is news.
 _GLARING = 10
+
+
+class RowBlocks(NamedTuple):
+    """All the rows of a fit. Arrays over them have the negatives first, and the imputed last."""
+
+    negatives: Block
+    positives: Block
+    imputed: Block
+
+    @property
+    def sampled(self) -> tuple[Block, Block]:
+        return self.negatives, self.positives
+
+    @property
+    def weights(self) -> Floats:
+        return np.concatenate([block.weights for block in self])
+
+    def margins(self, point: Floats) -> Floats:
+        return np.concatenate([block.margins(point) for block in self])
+
+    def loss(self, point: Floats) -> float:
+        return sum(block.loss(point) for block in self)
 
 
 @dataclass(frozen=True)
@@ -30,28 +53,48 @@ class Problem:
 
     sampled: Sampled
     basis: Basis
-    strata: list[Stratum]
+    strata: list[Stratum]  # the sampled rows of label 0, and of label 1
     imputed: Imputed
     prior: Floats
-    # What each stratum was calibrated with, or None if it was not. Empty if the fit is exact.
-    slacks: Sequence[Floats | None]
+    collinearity: float = 1.0  # after `unmixed`, a column's size over the least difference
 
     @property
     def width(self) -> int:
+        """The number of coefficients, with any intercept."""
         return len(self.basis.units)
 
+    @property
+    def columns(self) -> int:
+        """The number without it. Imputed rows always have a column of ones."""
+        return int(self.imputed.rows.shape[1]) - 1
+
+    @property
+    def labels(self) -> Integers:
+        return np.concatenate([self.sampled.labels, self.imputed.labels])
+
     @cached_property
-    def blocks(self) -> tuple[Block, ...]:
-        """The two strata, then the imputed rows."""
+    def blocks(self) -> RowBlocks:
         rows, labels, weights = self.imputed
-        blocks = [
-            Block(each.rows, each.own_weights + each.unseen_weights, each.sign)
-            for each in self.strata
-        ]
+        blocks = [Block(each.rows, each.weights, each.sign) for each in self.strata]
         blocks.append(Block(rows, weights, 1 - 2.0 * labels))
         if rows.shape[1] > self.width:
             blocks = [replace(block, rows=block.rows[:, :-1]) for block in blocks]
-        return tuple(blocks)
+        return RowBlocks(*blocks)
+
+    def unmixed(self) -> "Problem":
+        """With each column for itself again, as an L1 penalty on the data's own columns needs."""
+        if (mixing := self.basis.mixing) is None:
+            return self
+        back = np.eye(self.columns + 1)
+        back[: self.width, : self.width] = inverse = np.linalg.inv(mixing)
+        return Problem(
+            self.sampled,
+            replace(self.basis, mixing=None),
+            [replace(each, rows=each.rows @ sparse.csr_array(back)) for each in self.strata],
+            self.imputed._replace(rows=self.imputed.rows @ back),
+            inverse.T @ self.prior @ inverse,
+            float(np.abs(mixing).max()),
+        )
 
 
 def guarded_problem(snapshot: Snapshot) -> Problem:
@@ -61,13 +104,13 @@ def guarded_problem(snapshot: Snapshot) -> Problem:
     columns = len(settings.columns) + 1
     imputed = Imputed(np.zeros((0, columns)), np.zeros(0, np.int64), np.zeros(0))
     if sampled.is_everything:
-        return Problem(sampled, basis, strata, imputed, np.zeros((settings.width,) * 2), [])
+        return Problem(sampled, basis, strata, imputed, np.zeros((settings.width,) * 2))
 
     if not snapshot.levels:
         # With no sums there is nothing to impute from, nor to calibrate to.
         prior = scatter_of(strata) * (_PRIOR_ROWS / len(sampled.own_weights))
         prior = prior[: settings.width, : settings.width]
-        return Problem(sampled, basis, strata, imputed, prior, [None, None])
+        return Problem(sampled, basis, strata, imputed, prior)
 
     unseen = unseen_rows(snapshot, basis)
     imputes = columns <= _MOST_IMPUTED_COLUMNS
@@ -91,9 +134,7 @@ def guarded_problem(snapshot: Snapshot) -> Problem:
     # Heavy buckets are cut down, or a few well-classified giants would shrink every coefficient.
     ordinary = gram(residuals, 1 / np.maximum(heaviness, 1)) + len(residuals) * bulk.covariance
     prior = ordinary * (_PRIOR_ROWS / 2 / unseen.probability / len(sampled.own_weights))
-    return Problem(
-        sampled, basis, strata, imputed, prior[: settings.width, : settings.width], slacks
-    )
+    return Problem(sampled, basis, strata, imputed, prior[: settings.width, : settings.width])
 
 
 def _heaviness(residuals: Floats, unseen: Unseen, bulk: Bulk) -> tuple[Floats, Floats]:

@@ -1,19 +1,16 @@
-"""The fit of a problem's own columns, under the user's penalty."""
+"""The fit of a problem's own columns, under a penalty."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchfit.core.snapshot import Snapshot
-from sketchfit.solver.estimators.guarded import Problem
-from sketchfit.solver.objectives.folds import held_out_margins
+from sketchfit.solver.estimators.guarded import Problem, RowBlocks
 from sketchfit.solver.objectives.lasso import minimise_with_l1
 from sketchfit.solver.objectives.logistic import LogisticLoss
-from sketchfit.solver.objectives.newton import Minimum
-from sketchfit.solver.options import DEFAULTS, SolveOptions
-from sketchfit.utils.arrays import Flags, Floats, Integers
+from sketchfit.solver.objectives.newton import Minimum, inverse_root
+from sketchfit.utils.arrays import Flags, Floats
 
 # For each row. It picks among the equal fits of dependent columns, and keeps separable ones finite.
 _RIDGE = 1e-10
@@ -21,55 +18,60 @@ _THINNING = 8  # a fit of every eighth row is a cheap start
 
 
 class Penalty(NamedTuple):
-    ridge: float
-    matrix: Floats  # the ridge and the L2 part of the user's C
+    """xᵀ matrix x / 2 + Σ l1 × |x|, for a point x in the problem's basis."""
+
+    ridge: float  # the tiny one that every fit has
+    matrix: Floats  # that ridge, and the L2 part of the user's C
     l1: Floats
 
 
 @dataclass(frozen=True)
 class Fit:
-    loss: LogisticLoss
+    blocks: RowBlocks
+    penalty: Floats  # the whole quadratic part, with the problem's prior
     l1: Floats
     minimum: Minimum
-    held_out: Floats  # each sampled row's margin, had its fold been left out
-
-    @classmethod
-    def at(
-        cls, loss: LogisticLoss, l1: Floats, minimum: Minimum, folds: Sequence[Integers]
-    ) -> "Fit":
-        held_out = held_out_margins(loss, minimum.point, folds, l1)
-        return cls(loss, l1, minimum, np.concatenate(held_out))
 
     @property
-    def free(self) -> Flags:
-        """The coefficients that L1 does not hold at 0."""
-        return np.asarray((self.minimum.point != 0) | (self.l1 == 0))
+    def loss(self) -> LogisticLoss:
+        return LogisticLoss(self.blocks, self.penalty)
+
+    @cached_property
+    def root(self) -> Floats:
+        """R with R Rᵀ the inverse Hessian, over the coefficients that L1 does not hold at 0."""
+        free: Flags = (self.minimum.point != 0) | (self.l1 == 0)
+        root = np.zeros((len(free), np.count_nonzero(free)))
+        if free.any():
+            root[free] = inverse_root(self.minimum.hessian[np.ix_(free, free)])
+        return root
 
 
-def penalty_of(snapshot: Snapshot, problem: Problem, options: SolveOptions = DEFAULTS) -> Penalty:
-    ridge = _RIDGE * float(problem.sampled.weights.sum())
-    diagonal, l1 = np.full(problem.width, ridge), np.zeros(problem.width)
-    if options.C is not None:
-        units = problem.basis.units[: len(snapshot.settings.columns)]
-        diagonal[: len(units)] += (1 - options.l1_ratio) / (options.C * units**2)
-        l1[: len(units)] = options.l1_ratio / (options.C * units)
-    return Penalty(ridge, np.diag(diagonal), l1)
+def penalty_of(problem: Problem, C: float | None = None, l1_ratio: float = 0.0) -> Penalty:
+    """scikit-learn's penalty, which is on the coefficients in the data's own units."""
+    ridge = _RIDGE * float(problem.sampled.weights.sum()) / problem.collinearity**2
+    matrix, l1 = ridge * np.eye(problem.width), np.zeros(problem.width)
+    if C is not None:
+        matrix += problem.basis.penalty_matrix(np.full(problem.columns, (1 - l1_ratio) / C))
+        l1[: problem.columns] = l1_ratio / (C * problem.basis.units[: problem.columns])
+    return Penalty(ridge, matrix, l1)
 
 
-def linear_fit(problem: Problem, penalty: Penalty, folds: Sequence[Integers]) -> Fit:
-    loss = LogisticLoss(problem.blocks, penalty.matrix + problem.prior)
-    return Fit.at(loss, penalty.l1, minimise_guarded(problem, penalty), folds)
+def linear_fit(problem: Problem, penalty: Penalty, start: Floats | None = None) -> Fit:
+    blocks, matrix = problem.blocks, penalty.matrix + problem.prior
+    start = _first_guess(problem, penalty) if start is None else start
+    # A sample's own error is thousands of times the looser tolerance.
+    tolerance = 1e-10 if problem.sampled.is_everything else 1e-7
+    minimum = minimise_with_l1(LogisticLoss(blocks, matrix), penalty.l1, start, tolerance)
+    return Fit(blocks, matrix, penalty.l1, minimum)
 
 
-def minimise_guarded(problem: Problem, penalty: Penalty) -> Minimum:
-    objective = LogisticLoss(problem.blocks, penalty.matrix + problem.prior)
-    start = np.zeros(problem.width)
-    if problem.sampled.is_everything:
-        return minimise_with_l1(objective, penalty.l1, start, 1e-10)
-    if len(problem.sampled.own_weights) > 20 * _THINNING * problem.width:
-        *from_sample, imputed = problem.blocks
-        thinned = (*(block.thinned(_THINNING) for block in from_sample), imputed)
-        rough = LogisticLoss(thinned, penalty.matrix + _THINNING**2 * problem.prior)
-        start = minimise_with_l1(rough, penalty.l1, start, 1e-3).point
-    # The sample's own error is thousands of times this tolerance.
-    return minimise_with_l1(objective, penalty.l1, start, 1e-7)
+def _first_guess(problem: Problem, penalty: Penalty) -> Floats:
+    zeros, sampled = np.zeros(problem.width), problem.sampled
+    if sampled.is_everything or len(sampled.labels) <= 20 * _THINNING * problem.width:
+        return zeros
+    thinned = (
+        *(each.thinned(_THINNING) for each in problem.blocks.sampled),
+        problem.blocks.imputed,
+    )
+    rough = LogisticLoss(thinned, penalty.matrix + _THINNING**2 * problem.prior)
+    return minimise_with_l1(rough, penalty.l1, zeros, 1e-3).point

@@ -23,9 +23,7 @@ def real_rows(snapshot: Snapshot) -> Columns:
     rows = sparse.csc_array(problem.sampled.rows)
     last: Columns = {
         "label": problem.sampled.labels,
-        "weight": np.concatenate(
-            [stratum.own_weights + stratum.unseen_weights for stratum in problem.strata]
-        ),
+        "weight": np.concatenate([stratum.weights for stratum in problem.strata]),
     }
     found: list[tuple[str, NDArray[Any]]] = []
     first = 0

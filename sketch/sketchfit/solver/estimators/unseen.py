@@ -4,14 +4,25 @@ Everything here is in the solver's basis, with a last column of ones even if the
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.solver.estimators.sampled import Sampled
 from sketchfit.solver.objectives.basis import Basis
+from sketchfit.solver.objectives.logistic import LogisticLoss
 from sketchfit.solver.objectives.matrices import dense, sums_by, with_ones
+from sketchfit.solver.objectives.newton import Minimum
 from sketchfit.utils.arrays import Floats, Matrix
+
+
+class Calibration(NamedTuple):
+    """The problem whose minimum gave a stratum its weights. See `calibration.py`."""
+
+    dual: LogisticLoss
+    minimum: Minimum
+    slack: Floats
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,12 @@ class Stratum:
     own_weights: Floats  # each row's weight for itself
     unseen_weights: Floats  # and for the unseen rows that it stands for
     chances: Floats
-    importance: Floats  # half-life weights
+    importance: Floats  # half-life and class weights
+    calibration: Calibration | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return self.own_weights + self.unseen_weights
 
     @property
     def mean(self) -> Floats:
@@ -50,17 +66,11 @@ def strata_of(snapshot: Snapshot, sampled: Sampled, basis: Basis) -> list[Stratu
     rows = basis.express(sampled.rows)
     if not snapshot.settings.intercept:
         rows = with_ones(rows)
-    mass, importance = sampled.weights - sampled.own_weights, snapshot.importance[sampled.entries]
+    own, unseen = sampled.own_weights, sampled.weights - sampled.own_weights
+    importance = snapshot.importance[sampled.entries]
     split = int(np.searchsorted(sampled.labels, 1))
     return [
-        Stratum(
-            sign,
-            rows[part],
-            sampled.own_weights[part],
-            mass[part],
-            sampled.chances[part],
-            importance[part],
-        )
+        Stratum(sign, rows[part], own[part], unseen[part], sampled.chances[part], importance[part])
         for sign, part in ((1.0, slice(split)), (-1.0, slice(split, None)))
     ]
 

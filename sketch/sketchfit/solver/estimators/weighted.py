@@ -35,8 +35,8 @@ def weighted_rows(snapshot: Snapshot, options: SolveOptions = DEFAULTS) -> Weigh
 
 
 def _guarded_rows(problem: Problem) -> Iterator[WeightedRows]:
-    sampled, (*from_sample, imputed) = problem.sampled, problem.blocks
-    weights = np.concatenate([block.weights for block in from_sample])
+    sampled, imputed = problem.sampled, problem.blocks.imputed
+    weights = np.concatenate([block.weights for block in problem.blocks.sampled])
     yield WeightedRows(dense(sampled.rows), sampled.labels, weights)
     yield WeightedRows(problem.basis.rows(imputed.rows), problem.imputed.labels, imputed.weights)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sketchfit.core.snapshot import LevelSums
+from sketchfit.solver.objectives.collinearity import mixing_of
 from sketchfit.solver.objectives.matrices import compact
 from sketchfit.utils.arrays import Floats, Matrix
 
@@ -17,20 +18,23 @@ class Basis:
     """Each column less `centres` × the intercept's column (the last), over `units`.
 
     Both are medians, which one wild value cannot move. A column that is mostly zero has its
-    centre at zero, so sparse rows stay sparse.
+    centre at zero, so sparse rows stay sparse. Where columns are nearly equal, the result is then
+    multiplied by `mixing`, which puts their difference in the place of one.
     """
 
     centres: Floats
     units: Floats
+    mixing: Floats | None = None
 
     @classmethod
     def of(cls, rows: Matrix, level: LevelSums | None, intercept: bool) -> "Basis":
         height, width = rows.shape
         columns = sparse.csc_array(rows)
-        centres, units = np.zeros(width), np.ones(width)
+        centres, units, is_number = np.zeros(width), np.ones(width), np.zeros(width, np.bool_)
         for column in range(width - intercept):
             values = columns.data[columns.indptr[column] : columns.indptr[column + 1]]
             few = values[:: 1 + len(values) // _ENOUGH_FOR_A_MEDIAN]
+            is_number[column] = len(few) > 0 and few.min() < few.max()
             if intercept and len(values) > 0.9 * height:
                 centres[column] = _median(few)
             distances = np.abs(few - centres[column])
@@ -43,26 +47,32 @@ class Basis:
                 units[column] = _median(distances[distances > 0])
             elif centres[column]:
                 units[column] = abs(centres[column])
-        return cls(centres, units)
+        # A stored value has 12 decimals, and 15 digits in all.
+        precision = 1e-11 / units + 1e-14 * (1 + np.abs(centres) / units)
+        mixing = mixing_of(cls(centres, units).express(rows), is_number, precision)
+        return cls(centres, units, mixing)
 
     def express(self, rows: Matrix) -> Matrix:
         """Rows, or sums of rows, in this basis."""
         rows = compact(rows)
-        if not sparse.issparse(rows):
+        if sparse.issparse(rows):
+            centred = rows - rows[:, [-1]] @ sparse.csr_array(self.centres[None])
+            expressed = sparse.csr_array(centred @ sparse.diags_array(1 / self.units))
+        else:
             expressed = rows[:, -1:] * -self.centres
             expressed += rows
             expressed /= self.units
-            return expressed
-        centred = rows - rows[:, [-1]] @ sparse.csr_array(self.centres[None])
-        return sparse.csr_array(centred @ sparse.diags_array(1 / self.units))
+        return expressed if self.mixing is None else expressed @ sparse.csr_array(self.mixing)
 
     def rows(self, expressed: Floats) -> Floats:
         """The inverse of `express`."""
+        if self.mixing is not None:
+            expressed = np.asarray(np.linalg.solve(self.mixing.T, expressed.T).T, np.float64)
         return expressed * self.units + expressed[:, -1:] * self.centres
 
     def coefficients(self, point: Floats) -> Floats:
         """A point of this basis, or each column of a matrix of them, in the data's own units."""
-        raw = (point.T / self.units).T
+        raw = ((point if self.mixing is None else self.mixing @ point).T / self.units).T
         raw[-1] -= self.centres @ raw
         return raw
 
@@ -70,7 +80,12 @@ class Basis:
         """The inverse of `coefficients`."""
         point = coefficients * self.units
         point[-1] += self.centres @ coefficients
-        return point
+        return point if self.mixing is None else np.asarray(np.linalg.solve(self.mixing, point))
+
+    def penalty_matrix(self, strengths: Floats) -> Floats:
+        """Σ strength × coefficient², over the first coefficients, as a form on points."""
+        diagonal = np.pad(strengths, (0, len(self.units) - len(strengths))) / self.units**2
+        return np.diag(diagonal) if self.mixing is None else self.mixing.T * diagonal @ self.mixing
 
 
 def _median(values: Floats) -> float:

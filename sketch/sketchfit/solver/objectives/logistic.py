@@ -16,13 +16,19 @@ def losses_and_errors(margins: Floats) -> tuple[Floats, Floats]:
     return losses, np.where(margins > 0, 1, small) / (1 + small)
 
 
+def errors_at(margins: Floats) -> Floats:
+    """Those slopes alone."""
+    odds = np.exp(np.clip(margins, -300, 300))
+    return np.asarray(odds / (1 + odds))
+
+
 @dataclass(frozen=True)
 class Block:
     """Rows stored alike, so that dense buckets need not share a matrix with a sparse sample."""
 
     rows: Matrix
     weights: Floats
-    factors: Floats | float = 1.0  # of each row; 1 for label 0 and −1 for label 1 give a
+    factors: Floats | float = 1.0  # on each margin: in a fit, 1 for label 0 and −1 for label 1
     offset: float = 0.0  # added to every margin
 
     def rates(self, direction: Floats) -> Floats:

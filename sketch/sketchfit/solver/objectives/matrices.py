@@ -34,7 +34,8 @@ class Widened:
 
     def __rmatmul__(self, weights: Floats) -> Floats:
         scale = np.abs(weights).max(initial=1e-300)
-        return np.append(weights @ self.left, scale * (single(weights / scale) @ self.right))
+        right = scale * (single(weights / scale) @ self.right).astype(np.float64)
+        return np.concatenate([weights @ self.left, right], axis=-1)
 
     def narrowed(self, kept: Flags) -> "Widened":
         return Widened(self.left, self.right.compress(kept[self.left.shape[1] :], axis=1))
@@ -44,9 +45,9 @@ class Widened:
         roots = np.sqrt(weights / scale)
         shared = np.zeros((self.left.shape[1], self.right.shape[1]))
         own = np.zeros((self.right.shape[1],) * 2)
-        felt = np.flatnonzero(roots > 1e-7)
-        for start in range(0, len(felt), 4 * _BLOCK_ROWS):
-            rows = felt[start : start + 4 * _BLOCK_ROWS]
+        counted = np.flatnonzero(roots > 1e-7)
+        for start in range(0, len(counted), 4 * _BLOCK_ROWS):
+            rows = counted[start : start + 4 * _BLOCK_ROWS]
             block = self.right[rows]
             block *= single(roots[rows, None])
             own += block.T @ block
@@ -70,6 +71,13 @@ def compact(rows: Matrix) -> Matrix:
 
 def dense(rows: Matrix) -> Floats:
     return np.asarray(rows.toarray() if sparse.issparse(rows) else rows)
+
+
+def products(rows: Matrix, points: Floats) -> Floats:
+    """Each of K points times each of n rows, as K × n."""
+    if isinstance(rows, np.ndarray):
+        return np.asarray(points @ rows.T)
+    return np.ascontiguousarray((rows @ points.T).T)
 
 
 def scale_rows(rows: Matrix, factors: Floats) -> Matrix:

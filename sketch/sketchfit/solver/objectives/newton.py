@@ -53,16 +53,16 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> Minimum:
 
 
 def solve_positive(matrix: Floats, right: Floats) -> Floats:
-    return np.asarray(linalg.cho_solve((_cholesky(matrix), True), right))
+    return np.asarray(linalg.cho_solve((cholesky(matrix), True), right))
 
 
 def inverse_root(matrix: Floats) -> Floats:
     """W with W Wᵀ = matrix⁻¹. Rows with that covariance, times W, are white."""
-    inverse, _ = linalg.lapack.dtrtri(_cholesky(matrix), lower=True)
+    inverse, _ = linalg.lapack.dtrtri(cholesky(matrix), lower=True)
     return np.ascontiguousarray(inverse.T)
 
 
-def _cholesky(matrix: Floats) -> Floats:
+def cholesky(matrix: Floats) -> Floats:
     """Factor a positive semi-definite matrix, damping it as little as rounding allows."""
     diagonal = np.diag(matrix)
     scale = np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))

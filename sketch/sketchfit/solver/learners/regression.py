@@ -1,0 +1,86 @@
+"""Coefficients, curves and crosses, which share one penalised logistic regression."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sketchfit.solver.additive.conversion import TableConverter
+from sketchfit.solver.additive.design import Design
+from sketchfit.solver.additive.search import Search
+from sketchfit.solver.auto_penalty import Tuned, tuned
+from sketchfit.solver.conversion import CoefficientConverter, Converter
+from sketchfit.solver.diagnostics import warnings
+from sketchfit.solver.diagnostics.separation import separation_in
+from sketchfit.solver.diagnostics.uncertainty import uncertainty_of
+from sketchfit.solver.estimators.linear import linear_fit, penalty_of
+from sketchfit.solver.estimators.paper import minimise_paper
+from sketchfit.solver.objectives.logistic import losses_and_errors
+from sketchfit.solver.training import Learnt, Training
+
+# Past this, a Hessian in double precision cannot tell two columns apart.
+_MOST_COLLINEARITY = 3e6
+
+
+def learn(training: Training, _: Learnt) -> Learnt:
+    """The first learner."""
+    snapshot, options, folds = training.snapshot, training.options, training.folds
+    problem, sampled = training.problem, training.problem.sampled
+    if options.l1_ratio and options.C != "auto":
+        training = replace(training, problem=(problem := problem.unmixed()))
+    penalty, linear, fold_ridges, fold_l1 = _linear_fit(training)
+    is_penalised = options.C is not None
+    separation = separation_in(snapshot.settings, problem, linear, penalty, is_penalised)
+    coefficients = CoefficientConverter.of(snapshot, problem, training.class_weights, is_penalised)
+    converter: Converter = coefficients
+    fit = linear
+    if options.has_shapes:
+        design = Design(snapshot.settings, problem, linear, training.memory.knots)
+        selection, fit = training.memory.fit(Search(design, folds), options, training.keys)
+        converter = TableConverter.of(coefficients, design, selection)
+    added = ((0, 0), (0, len(fit.l1) - problem.width))
+    fold_points = folds.points(fit, np.pad(fold_ridges, added), np.pad(fold_l1, added))
+
+    chosen, method = fit.minimum, "guarded" if options.needs_rows else snapshot.settings.method
+    if method != "guarded" and not sampled.is_everything:
+        chosen = minimise_paper(snapshot, sampled, problem.basis, penalty.matrix, options)
+    # The paper's buckets cannot be split into folds, so each fold's fit is taken to differ from
+    # the guarded one as the whole fit does.
+    shift = chosen.point - fit.minimum.point
+    fold_terms = tuple(
+        converter.for_weights(weights).terms(point + shift)
+        for point, weights in zip(fold_points, folds.weights, strict=True)
+    )
+
+    held_out = folds.held_out_margins(fit, fold_points)
+    excess, variances, at_stake = uncertainty_of(problem, fit, held_out, penalty.ridge, converter)
+    variances[np.flatnonzero(separation.unbounded)] = np.inf
+    # The guarded fit is the yardstick for the paper's too. Its loss on the sample is about as far
+    # below the exact fit's loss as its loss on all rows is above.
+    own_loss, chosen_loss = (fit.blocks.loss(each.point) for each in (fit.minimum, chosen))
+    lowest, loss = own_loss + excess, max(own_loss, chosen_loss) + 2 * excess
+    unweighted = fit.blocks.weights / training.class_weights[problem.labels]
+    losses = losses_and_errors(fit.blocks.margins(chosen.point))[0]
+    converged = chosen.converged and problem.collinearity < _MOST_COLLINEARITY
+    return Learnt(
+        converter.terms(chosen.point, variances + converter(shift) ** 2),
+        fold_terms,
+        method,
+        converged,
+        float(np.average(losses, weights=unweighted)) * loss / chosen_loss if chosen_loss else 0.0,
+        loss / lowest if lowest else 1.0,
+        (
+            *warnings.about_sample(snapshot, sampled, 1 + excess / lowest if excess else 1),
+            *warnings.about_estimate(at_stake, lowest),
+            *separation.warnings,
+            *(() if converged else (warnings.NOT_CONVERGED,)),
+        ),
+    )
+
+
+def _linear_fit(training: Training) -> Tuned:
+    problem, options, folds = training.problem, training.options, training.folds
+    if options.C == "auto":
+        return tuned(problem, training.snapshot.settings.features, folds, options.l1_ratio)
+    penalty = penalty_of(problem, options.C, options.l1_ratio)
+    unchanged = np.zeros((len(folds), problem.width))
+    return Tuned(penalty, linear_fit(problem, penalty), unchanged, unchanged + penalty.l1)
