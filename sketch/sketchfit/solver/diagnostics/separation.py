@@ -52,31 +52,22 @@ def _telling_columns(sampled: Sampled, count: int) -> tuple[Flags, Flags]:
 
     Each column is cut where the two labels' ranges meet, if they do not overlap, and else at 0.
     """
-    rows, labels = sparse.csr_array(sampled.rows), sampled.labels
-    parts = [rows[labels == label].tocsc() for label in (0, 1)]
-    lows, highs = (
-        np.array([end(part, axis=0).toarray().ravel() for part in parts])
-        for end in (sparse.csc_array.min, sparse.csc_array.max)
-    )
-    meets = highs <= lows[::-1]
-    cuts = np.select(list(meets), list(highs), 0)
-    sizes, totals = np.bincount(labels), np.bincount(labels, sampled.weights)
-    splits, leaks = np.zeros((2, rows.shape[1]), np.bool_)
+    sizes, totals = np.bincount(sampled.labels), np.bincount(sampled.labels, sampled.weights)
+    spans = slice(sizes[0]), slice(sizes[0], None)
+    parts = [sparse.csc_array(sampled.rows[span]) for span in spans]
+    lows = np.array([part.min(axis=0).toarray().ravel() for part in parts])
+    highs = np.array([part.max(axis=0).toarray().ravel() for part in parts])
+    is_below = highs <= lows[::-1]  # by label and column: whether it lies below the other label
+    cuts = np.select(list(is_below), list(highs), 0)
+    splits, leaks = np.zeros((2, len(cuts)), np.bool_)
     for sign in (1, -1):
-        # By label and column, how many sampled rows are beyond the cut, and their weight.
-        counts, weights = np.array(
-            [
-                _beyond(part, cuts, sign, sampled.weights[labels == label])
-                for label, part in enumerate(parts)
-            ]
-        ).transpose(1, 0, 2)
-        for label in (0, 1):
-            other, shares = 1 - label, weights / totals[:, None]
-            chance = special.bdtr(
-                counts[other], counts.sum(0).astype(int), sizes[other] / len(labels)
-            )
+        beyond = [_beyond(p, cuts, sign, sampled.weights[s]) for p, s in zip(parts, spans, strict=True)]
+        counts, weights = np.stack(beyond, axis=1)
+        shares = weights / totals[:, None]
+        for label, other in ((0, 1), (1, 0)):
+            chance = special.bdtr(counts[other], counts.sum(0).astype(int), sizes[other] / sizes.sum())
             is_real = (chance < _BY_CHANCE / count) & (counts[label] > 0)
-            splits |= is_real & meets.any(axis=0) & (counts[other] == 0)
+            splits |= is_real & is_below.any(axis=0) & (counts[other] == 0)
             is_pure = weights[other] <= _LEAK_ERRS * weights[label]
             is_pure &= shares[other] <= _LEAK_ERRS * shares[label]
             leaks |= is_real & is_pure & (shares[label] >= _LEAK_COVERS)
@@ -85,13 +76,15 @@ def _telling_columns(sampled: Sampled, count: int) -> tuple[Flags, Flags]:
 
 def _beyond(part: sparse.csc_array, cuts: Floats, sign: int, weights: Floats) -> Floats:
     """For each column, the number and the weight of the rows above its cut, or for −1 below it."""
-    columns = np.repeat(np.arange(len(cuts)), np.diff(part.indptr))
-    zero_is = (sign * cuts < 0) * 1.0
-    # A sparse matrix lists no zeros, so count how each listed value differs from a zero.
-    differs = (sign * (part.data - cuts[columns]) > 0) - zero_is[columns]
-    flags = sparse.csc_array((differs, part.indices, part.indptr), part.shape)
+    compare = np.greater if sign > 0 else np.less
+    zero_is = compare(0, cuts)
+    # A sparse matrix lists no zeros, so count the listed values that fall on the other side.
+    lengths = np.diff(part.indptr)
+    differs = compare(part.data, np.repeat(cuts, lengths)) != np.repeat(zero_is, lengths)
+    flags = sparse.csc_array((differs * 1.0, part.indices, part.indptr), part.shape)
     each = np.array([np.ones(len(weights)), weights])
-    return np.asarray(each @ flags + np.outer(each.sum(axis=1), zero_is))
+    others = np.array([line @ flags for line in each])
+    return np.asarray(np.where(zero_is, each.sum(axis=1, keepdims=True) - others, others))
 
 
 def _is_separable(problem: Problem, point: Floats, ridge: Floats) -> bool:

@@ -11,6 +11,7 @@ from sketchfit.solver.objectives.matrices import compact
 from sketchfit.utils.arrays import Floats, Matrix
 
 _ENOUGH_FOR_A_MEDIAN = 500
+_ENOUGH_FOR_COLLINEARITY = 1000  # rows, and four more for each column
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class Basis:
                 units[column] = abs(centres[column])
         # A stored value has 12 decimals, and 15 digits in all.
         precision = 1e-11 / units + 1e-14 * (1 + np.abs(centres) / units)
-        mixing = mixing_of(cls(centres, units).express(rows), is_number, precision)
-        return cls(centres, units, mixing)
+        some = rows[:: 1 + height // (_ENOUGH_FOR_COLLINEARITY + 4 * width)]
+        return cls(centres, units, mixing_of(cls(centres, units).express(some), is_number, precision))
 
     def express(self, rows: Matrix) -> Matrix:
         """Rows, or sums of rows, in this basis."""

@@ -12,7 +12,6 @@ from sketchfit.solver.objectives.newton import cholesky, solve_positive
 from sketchfit.utils.arrays import Flags, Floats, Matrix
 
 _NEARLY = 1e-3  # a column's residual on the others, over its own size
-_ROWS_PER_COLUMN, _FEWEST_ROWS = 8, 2000  # that are looked at
 _MOST_PASSES = 3  # the differences may themselves be nearly equal
 
 
@@ -23,12 +22,11 @@ def mixing_of(rows: Matrix, is_number: Flags, precision: Floats) -> Floats | Non
     that is an exact dependence, and is left alone. Only columns in `is_number` are replaced.
     """
     width, mixing = rows.shape[1], None
-    some = rows[:: 1 + rows.shape[0] // (_FEWEST_ROWS + _ROWS_PER_COLUMN * width)]
     # One wild row must not make all of its columns look alike.
-    weights = 1 / (1 + np.asarray((some * some).sum(axis=1)))
+    weights = 1 / (1 + np.asarray((rows * rows).sum(axis=1)))
     order = np.argsort(is_number, kind="stable")
     for _ in range(_MOST_PASSES if is_number.any() else 0):
-        mixed = some if mixing is None else some @ sparse.csr_array(mixing)
+        mixed = rows if mixing is None else rows @ sparse.csr_array(mixing)
         products = gram(mixed, weights)
         sizes = np.sqrt(np.diag(products))
         left = np.diag(cholesky(products[np.ix_(order, order)]))[np.argsort(order)]

@@ -18,8 +18,10 @@ def losses_and_errors(margins: Floats) -> tuple[Floats, Floats]:
 
 def errors_at(margins: Floats) -> Floats:
     """Those slopes alone."""
-    odds = np.exp(np.clip(margins, -300, 300))
-    return np.asarray(odds / (1 + odds))
+    odds: Floats = np.clip(margins, -300, 300)
+    np.exp(odds, out=odds)
+    odds /= 1 + odds
+    return odds
 
 
 @dataclass(frozen=True)

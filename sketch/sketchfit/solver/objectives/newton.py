@@ -53,7 +53,7 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> Minimum:
 
 
 def solve_positive(matrix: Floats, right: Floats) -> Floats:
-    return np.asarray(linalg.cho_solve((cholesky(matrix), True), right))
+    return np.asarray(linalg.cho_solve((cholesky(matrix), True), right, check_finite=False))
 
 
 def inverse_root(matrix: Floats) -> Floats:

@@ -14,7 +14,7 @@ from sketchfit.solver.objectives.matrices import products
 from sketchfit.utils.arrays import Flags, Floats
 
 _CLOSE_ENOUGH = 0.05  # the largest move left in any margin, over the typical move so far
-_FAR = 3.0  # a margin that moves this far has changed its row's curvature twentyfold
+_FAR = 4.0  # a margin that moves this far may have changed its row's curvature fiftyfold
 _DECIDED = 30.0  # beyond this margin a row's prediction is 0 or 1, wherever it moves
 _MOST_RETREATS = 10
 
