@@ -10,7 +10,7 @@ import pytest
 from sketchfit.core.window import Panes
 from sketchfit_kafka.config import load_config
 from sketchfit_kafka.ingest.decoder import Decoder
-from sketchfit_kafka.survey import topic as sampling
+from sketchfit_kafka.profiling import topic as sampling
 from tests.cli.running import refusal, run, without
 from tests.ingest.local_registry import LocalRegistry, avro_bytes, framed
 

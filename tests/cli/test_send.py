@@ -8,8 +8,8 @@ import pytest
 
 from sketchfit.core.window import Panes
 from sketchfit_kafka.ingest.decoder import Decoder
-from sketchfit_kafka.ingest.files import source
-from sketchfit_kafka.sending.publisher import Publisher
+from sketchfit_kafka.ingest.files import input_file
+from sketchfit_kafka.sending.sender import FileSender
 from tests.cli.running import CITIES, accounts, assert_same, fitted, refusal, run, without, write
 from tests.support.waiting import eventually
 
@@ -136,15 +136,15 @@ def test_a_bad_last_row_means_nothing_is_sent(deploy, damage, words):
 @pytest.fixture
 def ctrl_c_once(monkeypatch):
     """Read in small blocks, and interrupt after the first that is published."""
-    block, publish = source.Lines.block, Publisher.publish
-    monkeypatch.setattr(source.Lines, "block", lambda self, size=9000: block(self, size))
+    block, publish = input_file.Lines.block, FileSender.publish
+    monkeypatch.setattr(input_file.Lines, "block", lambda self, size=9000: block(self, size))
 
     def interrupted(self, messages):
         publish(self, messages)
-        monkeypatch.setattr(Publisher, "publish", publish)
+        monkeypatch.setattr(FileSender, "publish", publish)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Publisher, "publish", interrupted)
+    monkeypatch.setattr(FileSender, "publish", interrupted)
 
 
 @BOTH_WAYS

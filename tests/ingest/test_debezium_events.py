@@ -3,7 +3,7 @@
 import pytest
 
 from sketchfit.core.updates import DELETE, INSERT
-from sketchfit_kafka.ingest.failures import Halt
+from sketchfit_kafka.ingest.failures import HaltError
 from tests.ingest.accounts import decimal_schema, struct
 from tests.ingest.reading import cells, message, reader, rejection
 
@@ -134,7 +134,7 @@ def test_a_columns_default_never_replaces_a_null():
 
 
 def test_a_truncate_halts():
-    with pytest.raises(Halt, match="'accounts' was truncated") as raised:
+    with pytest.raises(HaltError, match="'accounts' was truncated") as raised:
         debezium()(message({"op": "t", "source": {"table": "accounts"}}, None))
     assert raised.value.cause == "truncated"
 

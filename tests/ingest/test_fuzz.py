@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sketchfit.errors import RowError
-from sketchfit_kafka.ingest.failures import CAUSES, Halt
+from sketchfit_kafka.ingest.failures import CAUSES, HaltError
 from sketchfit_kafka.ingest.limits import MAX_DEPTH, check_json_depth
 from tests.ingest import accounts as table
 from tests.ingest.accounts import FEATURES, accounts, in_base64, ours, plain
@@ -80,7 +80,7 @@ def damaged(draw, data):
 def assert_sound(read, each):
     try:
         changes = read(each)
-    except Halt as halt:
+    except HaltError as halt:
         assert halt.cause == "truncated"
     except RowError as error:
         assert error.cause in CAUSES

@@ -14,8 +14,8 @@ from sketchfit_kafka.ingest.decoder import Decoder
 from sketchfit_kafka.ingest.decoders import json as json_decoder
 from sketchfit_kafka.ingest.decoders.base import Wanted
 from sketchfit_kafka.ingest.decoders.json import JsonDecoder
-from sketchfit_kafka.ingest.decoders.json_scan import vocabulary
-from sketchfit_kafka.ingest.decoders.json_scan.table import ScannedTable
+from sketchfit_kafka.ingest.decoders.json_scan import key_cache
+from sketchfit_kafka.ingest.decoders.json_scan.table import JsonScanTable
 from tests.ingest.accounts import decimal_schema, struct
 from tests.ingest.reading import changes_in, config, message
 
@@ -117,7 +117,7 @@ def scanned(decoder, bodies):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "worthwhile", lambda _: True)
         tables = decoder.decode(bodies, Faults(len(bodies)))
-    return sum(len(table) for _, table in tables if isinstance(table, ScannedTable))
+    return sum(len(table) for _, table in tables if isinstance(table, JsonScanTable))
 
 
 def written(draw, document):
@@ -189,7 +189,7 @@ def test_long_decimals_give_the_nearest_double(numbers):
 
 
 def test_endless_new_keys_take_bounded_memory(monkeypatch):
-    monkeypatch.setattr(vocabulary, "MOST_KEYS", 64)
+    monkeypatch.setattr(key_cache, "MOST_KEYS", 64)
     decoder = JsonDecoder(Wanted((("a",),)))
     assert scanned(decoder, [b'{"a":1,"k%d":2}' % each for each in range(500)]) < 64
     assert scanned(decoder, [b'{"a":1}'] * 500) == 500

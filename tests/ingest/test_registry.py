@@ -12,7 +12,7 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import SerializationContext
 
 from sketchfit.errors import SketchfitError
-from sketchfit_kafka.ingest.failures import Halt, Unavailable
+from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from tests.ingest.accounts import avro_record
 from tests.ingest.local_registry import LocalRegistry, avro_bytes, framed, proto_bytes, proto_class
 from tests.ingest.reading import message, reader, rejection
@@ -199,7 +199,7 @@ def test_a_missing_extra_is_named(registry, monkeypatch):
         message(framed(registry.add("message Row {}", "PROTOBUF"), b"\0")),
     )
     monkeypatch.setitem(sys.modules, "sketchfit_kafka.ingest.decoders.protobuf", None)
-    with pytest.raises(Halt, match=r"pip install '\.\[protobuf\]'"):
+    with pytest.raises(HaltError, match=r"pip install '\.\[protobuf\]'"):
         read(given)
     monkeypatch.setitem(sys.modules, "sketchfit_kafka.ingest.decoders.registry", None)
     with pytest.raises(SketchfitError, match="pip install"):

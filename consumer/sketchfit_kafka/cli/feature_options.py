@@ -11,9 +11,15 @@ from sketchfit_kafka.cli.file_options import Options, together
 from sketchfit_kafka.cli.output import note
 from sketchfit_kafka.ingest.files.rows import Roles
 from sketchfit_kafka.ingest.files.table import Table, folded
-from sketchfit_kafka.survey.columns import categories_in, other_columns
-from sketchfit_kafka.survey.guesses import Guess, guess_feature, guess_id, is_spoilt, is_text
-from sketchfit_kafka.survey.profiles import Survey, begins_with_numbers, survey_table
+from sketchfit_kafka.profiling.columns import categories_in, other_columns
+from sketchfit_kafka.profiling.guesses import (
+    Guess,
+    guess_feature,
+    guess_id,
+    has_malformed_number,
+    is_text,
+)
+from sketchfit_kafka.profiling.profiles import DataProfile, begins_with_numbers, profile_table
 
 Spec = dict[str, Any]  # a feature's settings
 
@@ -67,7 +73,7 @@ def features_of(table: Table, roles: Roles, options: Options) -> tuple[tuple[Fea
     undecided = [spec["name"] for spec in specs if spec.keys() <= {"name", "fill"}]
     undecided = list(filter(table.find, undecided))
     if not begins_with_numbers(table, undecided):
-        specs, roles = _guessed(table, survey_table(table, undecided), specs, roles, options)
+        specs, roles = _guessed(table, profile_table(table, undecided), specs, roles, options)
 
     found = categories_in(table, [spec["name"] for spec in specs if spec.get("values") == []])
     fills = _common_fills(options)
@@ -81,30 +87,32 @@ def features_of(table: Table, roles: Roles, options: Options) -> tuple[tuple[Fea
 
 
 def _guessed(
-    table: Table, survey: Survey, specs: list[Spec], roles: Roles, options: Options
+    table: Table, data: DataProfile, specs: list[Spec], roles: Roles, options: Options
 ) -> tuple[list[Spec], Roles]:
     """A column of numbers with a spoilt one is kept, so that the fold names its line."""
-    if not any(map(is_text, survey.profiles.values())):
+    if not any(map(is_text, data.profiles.values())):
         return specs, roles
     said, chosen = [], []
-    if roles.id is None and not options["features"] and (found := guess_id(survey)):
+    if roles.id is None and not options["features"] and (found := guess_id(data)):
         roles = roles._replace(id=found)
         said.append(f"{quoted(found)} is the id")
         specs = [spec for spec in specs if spec["name"] != found]
     for spec in specs:
-        if (name := table.find(spec["name"])) is None or name not in survey.profiles:
+        if (name := table.find(spec["name"])) is None or name not in data.profiles:
             chosen.append(spec)
             continue
-        keep = options["features"] or "fill" in spec or is_spoilt(name, survey.profiles[name])
-        guess = guess_feature(survey, name, keep=bool(keep))
-        is_number = not is_text(survey.profiles[name])
+        keep = (
+            options["features"] or "fill" in spec or has_malformed_number(name, data.profiles[name])
+        )
+        guess = guess_feature(data, name, keep=bool(keep))
+        is_number = not is_text(data.profiles[name])
         if guess.is_used and is_number and ("fill" in spec or _common_fills(options)):
             guess = Guess({"name": name})
         if guess.is_used:
             chosen.append(guess.feature | spec)
         if not guess.is_plain:
             said.append(str(guess))
-    note(f"From {survey.origin}, as `sketchfit init` would choose:")
+    note(f"From {data.description}, as `sketchfit init` would choose:")
     for line in said:
         note(f"  {line}")
     if not chosen:

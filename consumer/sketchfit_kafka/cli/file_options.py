@@ -8,7 +8,7 @@ import click
 
 from sketchfit.errors import SketchfitError
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.files.numerals import MARKS
+from sketchfit_kafka.ingest.files.numbers import MARKS
 from sketchfit_kafka.ingest.files.opening import Dialect
 from sketchfit_kafka.ingest.files.rows import NEEDS_OLD_ROW, STEPS, Roles
 

@@ -22,15 +22,15 @@ from sketchfit_kafka.cli.output import counted, note
 from sketchfit_kafka.config import Config, config_of
 from sketchfit_kafka.config.secrets import redacted
 from sketchfit_kafka.ingest.decoder import Decoder
-from sketchfit_kafka.ingest.failures import Halt, Unavailable
+from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from sketchfit_kafka.ingest.files.opening import open_table
 from sketchfit_kafka.kafka.clients import Clients
 from sketchfit_kafka.kafka.cluster import Cluster
-from sketchfit_kafka.survey.kinds import UndecidedError
-from sketchfit_kafka.survey.plans import Plan, Setting, Wishes, plan_file, plan_topic
-from sketchfit_kafka.survey.profiles import survey_table
-from sketchfit_kafka.survey.settings_text import setting_lines, settings_text
-from sketchfit_kafka.survey.topic import TopicSample, sample_topic
+from sketchfit_kafka.profiling.kinds import UndecidedError
+from sketchfit_kafka.profiling.plans import GivenOptions, Plan, Setting, plan_file, plan_topic
+from sketchfit_kafka.profiling.profiles import profile_table
+from sketchfit_kafka.profiling.settings_text import setting_lines, settings_text
+from sketchfit_kafka.profiling.topic import TopicSample, sample_topic
 from sketchfit_kafka.utils.logs import printable
 
 Tables = dict[str, dict[str, str]]
@@ -135,20 +135,22 @@ def _without_secrets(clients: Tables) -> Tables:
     return safe
 
 
-def _wishes(options: Options, ignored: list[str]) -> Wishes:
-    return Wishes(options["label"], options["positive"], options["id"], options["updates"], ignored)
+def _given(options: Options, ignored: list[str]) -> GivenOptions:
+    return GivenOptions(
+        options["label"], options["positive"], options["id"], options["updates"], ignored
+    )
 
 
 def _of_file(path: Path, options: Options) -> Plan:
     wanted = [options[flag] for flag in ("label", "id") if options[flag]]
     with open_table(path, dialect_of(options), wanted) as table:
         ignored = {table.column(n, "--ignore") for n in split_names(table.names, options["ignore"])}
-        survey = survey_table(table, [name for name in table.names if name not in ignored])
+        data = profile_table(table, [name for name in table.names if name not in ignored])
     for text in table.notes:
         note(text)
-    if not survey.profiles:
+    if not data.profiles:
         raise SketchfitError(f"{table.name} has no rows to look at")
-    return plan_file(survey, _wishes(options, []))
+    return plan_file(data, _given(options, []))
 
 
 def _sample(name: str, source: Options, tables: Tables) -> TopicSample:
@@ -161,22 +163,22 @@ def _sample(name: str, source: Options, tables: Tables) -> TopicSample:
 
 
 def _of_topic(sample: TopicSample, options: Options) -> Plan:
-    wishes = _wishes(options, split_names([], options["ignore"]))
+    given = _given(options, split_names([], options["ignore"]))
     try:
-        return plan_topic(sample, wishes)
+        return plan_topic(sample, given)
     except UndecidedError as question:
         if not (sys.stdin.isatty() and sys.stderr.isatty()):
             raise
         kinds: list[UpdateKind] = ["upserts", "rows"]
         answer = click.prompt(str(question), type=click.Choice(kinds), err=True)
-        return plan_topic(sample, wishes._replace(updates=answer))
+        return plan_topic(sample, given._replace(updates=answer))
 
 
 def _trial(config: Config, sample: TopicSample) -> Iterator[str]:
     """Read the messages as the service would, and tell what it could not use."""
     try:
         rejections = Decoder(config).decode(sample.messages).rejections
-    except (Halt, Unavailable) as error:
+    except (HaltError, Unavailable) as error:
         yield f"the service would stop at one of these messages: {error}"
         return
     examples = {each.error.cause: each.error for each in reversed(rejections)}
@@ -189,7 +191,7 @@ def _report(output: Path, plan: Plan) -> Iterator[str]:
     used = counted(sum(guess.is_used for guess in plan.features), "feature")
     label = (plan.settings | plan.flags).get("label")
     labelled = f" and the label {quoted(label.value)}" if label else ""
-    yield f"Wrote {output} with {used}{labelled}, from {plan.origin}."
+    yield f"Wrote {output} with {used}{labelled}, from {plan.description}."
     if not plan.flags:
         yield from (f"  {line}" for line in setting_lines(plan) if not line.startswith("label "))
     yield from (f"  {guess}" for guess in plan.features if not guess.is_plain)

@@ -25,7 +25,7 @@ from sketchfit_kafka.cli.file_options import (
 from sketchfit_kafka.cli.output import counted, note, progress
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.files.opening import open_table
-from sketchfit_kafka.ingest.files.rows import Roles, RowReader, Rows
+from sketchfit_kafka.ingest.files.rows import FileRows, Roles, RowReader
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.kafka.cluster import Cluster
 from sketchfit_kafka.sending.batches import batch_messages
@@ -36,7 +36,7 @@ from sketchfit_kafka.sending.messages import (
     own_messages,
     tombstones,
 )
-from sketchfit_kafka.sending.publisher import Publisher
+from sketchfit_kafka.sending.sender import FileSender
 
 
 @click.command()
@@ -93,15 +93,15 @@ def send(config_path: Path, path: Path, arrow: bool, atomic: bool, **options: An
             if not exists:
                 _create(cluster, topic)
             work = f"{path.resolve()} {roles.op}" if atomic else None
-            publisher = Publisher(cluster.clients, topic, as_batches=arrow, transaction=work)
-            _publish(publisher, reader.rows(options["skip"]), write, options["skip"])
-    batches = f" in {counted(publisher.messages, 'Arrow message')}" if arrow else ""
+            sender = FileSender(cluster.clients, topic, as_batches=arrow, transaction=work)
+            _publish(sender, reader.rows(options["skip"]), write, options["skip"])
+    batches = f" in {counted(sender.messages, 'Arrow message')}" if arrow else ""
     if config.settings.kind.is_linear or roles.op == "delete":
-        sent = counted(publisher.rows, roles.op)
+        sent = counted(sender.rows, roles.op)
     elif erased and not options["skip"]:
         sent = f"{counted(total - erased, 'upsert')} and {counted(erased, 'delete')}"
     else:
-        sent = counted(publisher.rows, "update" if erased else "upsert")
+        sent = counted(sender.rows, "update" if erased else "upsert")
     click.echo(f"Sent {sent} to {topic}{batches}.")
 
 
@@ -176,16 +176,16 @@ def _check(table: Table, reader: RowReader, write: Writer, roles: Roles) -> tupl
     return total, erased
 
 
-def _publish(publisher: Publisher, chunks: Iterable[Rows], write: Writer, skipped: int) -> None:
+def _publish(sender: FileSender, chunks: Iterable[FileRows], write: Writer, skipped: int) -> None:
     try:
-        with progress("Sending") as done, _on_signals(publisher.stop):
-            publisher.begin()
+        with progress("Sending") as done, _on_signals(sender.stop):
+            sender.begin()
             for rows in chunks:
-                publisher.publish(write(rows))
+                sender.publish(write(rows))
                 done(rows.share_read)
-            publisher.finish()
+            sender.finish()
     except (KafkaException, SketchfitError) as error:
-        raise SketchfitError(publisher.abandon(error, skipped)) from None
+        raise SketchfitError(sender.abandon(error, skipped)) from None
 
 
 @contextmanager

@@ -34,9 +34,9 @@ from sketchfit_kafka.ingest.envelopes.batch import BatchEnvelope
 from sketchfit_kafka.ingest.envelopes.debezium import DebeziumEnvelope
 from sketchfit_kafka.ingest.envelopes.flat import FlatEnvelope
 from sketchfit_kafka.ingest.envelopes.native import NativeEnvelope
-from sketchfit_kafka.ingest.failures import Halt
+from sketchfit_kafka.ingest.failures import HaltError
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES
-from sketchfit_kafka.ingest.origins import BatchOrigins, KeyReader, MessageOrigins
+from sketchfit_kafka.ingest.metadata import BatchMetadata, KeyReader, MessageMetadata
 
 _ENVELOPES: dict[str, Callable[[Config], Envelope]] = {
     "json": NativeEnvelope,
@@ -53,8 +53,8 @@ class Rejection(NamedTuple):
     error: RowError
 
 
-class HaltAt(Halt):
-    def __init__(self, halt: Halt, message: Message) -> None:
+class HaltAt(HaltError):
+    def __init__(self, halt: HaltError, message: Message) -> None:
         super().__init__(halt.cause, str(halt))
         self.message = message
 
@@ -117,7 +117,7 @@ class Decoder:
         envelope = self._envelope
         try:
             tables = self._values.decode(messages, values, faults)
-        except Halt as halt:
+        except HaltError as halt:
             raise HaltAt(halt, messages[halt.row]) from None
         as_json, is_left = np.zeros((2, len(messages)), np.bool_)
         as_json[:], is_left[:] = envelope.json_keys(None), True
@@ -127,34 +127,39 @@ class Decoder:
         if len(places := np.flatnonzero(is_left)):
             tables.append(Decoded(places, DocumentTable([None] * len(places), envelope.wanted)))
 
-        origins, parts = MessageOrigins(self._keys, messages, as_json), []
+        metadata, parts = MessageMetadata(self._keys, messages, as_json), []
         for places, table in tables:
             marks = Faults(len(places))
             try:
-                opened = envelope.open(table, origins.keys(places), marks)
-            except Halt as halt:
+                contents = envelope.open(table, metadata.keys(places), marks)
+            except HaltError as halt:
                 raise HaltAt(halt, messages[places[halt.row]]) from None
             parts += self._encoder.encode(
-                opened, places, origins, marks, batch.tally, absent_is_zero=envelope.absent_is_zero
+                contents,
+                places,
+                metadata,
+                marks,
+                batch.tally,
+                absent_is_zero=envelope.absent_is_zero,
             )
             faults.absorb(marks, places)
-            if batch.example is None and opened.images and len(rows := opened.images[-1].rows):
+            if batch.example is None and contents.images and len(rows := contents.images[-1].rows):
                 batch.example = envelope.example(table, int(rows[0]))
         return parts
 
     def _arrow_batch(
         self, message: Message, value: bytes, faults: Faults, batch: Batch
     ) -> list[Changes]:
-        envelope, origins = self._batch_envelope, BatchOrigins(self._keys, message)
+        envelope, metadata = self._batch_envelope, BatchMetadata(self._keys, message)
         try:
             with rejecting_damage():
                 table = self._batches.decode(value)
                 rows, marks = np.arange(len(table)), Faults(len(table))
-                opened = envelope.open(table, origins.keys(rows), marks)
+                contents = envelope.open(table, metadata.keys(rows), marks)
                 parts = self._encoder.encode(
-                    opened,
+                    contents,
                     rows,
-                    origins,
+                    metadata,
                     marks,
                     batch.tally,
                     absent_is_zero=envelope.absent_is_zero,

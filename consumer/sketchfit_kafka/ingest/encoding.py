@@ -14,9 +14,9 @@ from sketchfit.features.faults import Faults
 from sketchfit.features.tally import Tally
 from sketchfit.utils.arrays import Flags, Floats, Hashes, Integers
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.envelopes.base import Image, Opened
+from sketchfit_kafka.ingest.envelopes.base import Contents, RowImage
 from sketchfit_kafka.ingest.event_times import event_times
-from sketchfit_kafka.ingest.origins import Origins
+from sketchfit_kafka.ingest.metadata import RowMetadata
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed
 
 log = logging.getLogger("sketchfit.worker")
@@ -48,9 +48,9 @@ class ChangeEncoder:
 
     def encode(
         self,
-        opened: Opened,
+        contents: Contents,
         places: Integers,
-        origins: Origins,
+        metadata: RowMetadata,
         faults: Faults,
         tally: Tally,
         *,
@@ -58,10 +58,10 @@ class ChangeEncoder:
     ) -> list[Changes]:
         """The updates of the rows that stay unmarked, and under upserts the others' erasures.
 
-        `places` says which of the origins each of the table's rows is.
+        `places` says which of the metadata each of the table's rows is.
         """
         encoded = []
-        for image in (each for each in opened.images if len(each.rows)):
+        for image in (each for each in contents.images if len(each.rows)):
             at = places[image.rows]
             is_new = (image.steps != DELETE).any()
             matrix = self._encoder.encode(
@@ -71,11 +71,11 @@ class ChangeEncoder:
                 additive=image.steps == ADD,
                 tally=tally if is_new else None,
             )
-            faults.absorb(image.faults, image.rows, image.reword)
+            faults.absorb(image.faults, image.rows, image.explain)
             marks = Faults(len(at))
-            keys, times = self._keys(image, at, origins, marks), None
+            keys, times = self._keys(image, at, metadata, marks), None
             if self._window:
-                stamps = origins.timestamps(at)
+                stamps = metadata.timestamps(at)
                 times = event_times(self._window, image.steps, image.times, stamps, marks)
             faults.absorb(marks, image.rows)
             encoded.append(
@@ -84,35 +84,35 @@ class ChangeEncoder:
         if faults:
             encoded = [each.take(np.flatnonzero(~faults.marked[each.places])) for each in encoded]
         if self._upserts:
-            encoded = [*self._erasures(opened, encoded, places, origins, faults), *encoded]
+            encoded = [*self._erasures(contents, encoded, places, metadata, faults), *encoded]
         return [each._replace(places=places[each.places]) for each in encoded if len(each.places)]
 
     def erasing(self, places: Integers, keys: Hashes) -> Changes:
         times = np.zeros(len(keys)) if self._window else None
         return Changes(places, Updates.erasing(keys, self._encoder.width), times)
 
-    def _keys(self, image: Image, at: Integers, origins: Origins, faults: Faults) -> Hashes:
+    def _keys(self, image: RowImage, at: Integers, metadata: RowMetadata, faults: Faults) -> Hashes:
         seed = self._settings.seed
         if image.ids is None:
-            keys, given = origins.key_hashes(at, faults)
+            keys, given = metadata.key_hashes(at, faults)
         else:
-            keys, given = hashed(image.ids, seed, faults, origins.prefixes(at))
+            keys, given = hashed(image.ids, seed, faults, metadata.prefixes(at))
             if len(rows := np.flatnonzero(~given & ~faults.marked)):
                 marks = Faults(len(rows))
-                keys[rows], given[rows] = origins.key_hashes(at[rows], marks)
+                keys[rows], given[rows] = metadata.key_hashes(at[rows], marks)
                 faults.absorb(marks, rows)
         if not given.all():
             needs_id = (image.steps != INSERT) | self._upserts
             faults.mark(~given & needs_id, RowError("missing_id", _NO_ID))
-            keys[~given] = hash_bytes(origins.positions(at[~given]), seed)
+            keys[~given] = hash_bytes(metadata.positions(at[~given]), seed)
         return keys
 
     def _erasures(
         self,
-        opened: Opened,
+        contents: Contents,
         upserts: list[Changes],
         places: Integers,
-        origins: Origins,
+        metadata: RowMetadata,
         faults: Faults,
     ) -> list[Changes]:
         """Every id that a message names leaves the model, unless the message puts it back."""
@@ -120,14 +120,14 @@ class ChangeEncoder:
         kept = Hashed(np.zeros(count, np.uint64), np.zeros(count, np.bool_))
         for each in upserts:
             kept.hashes[each.places], kept.given[each.places] = each.updates.keys, True
-        if opened.named_ids and self._keys_are_ids is None and kept.given.any():
-            keys, given = origins.key_hashes(places, Faults(count))
+        if contents.named_ids and self._keys_are_ids is None and kept.given.any():
+            keys, given = metadata.key_hashes(places, Faults(count))
             if (both := given & kept.given).any():
                 self._keys_are_ids = bool((keys == kept.hashes)[both].any())
-        if kept.given.all() and len(opened.named_ids) < 2:
+        if kept.given.all() and len(contents.named_ids) < 2:
             return []
-        seed, prefixes = self._settings.seed, origins.prefixes(places)
-        named = [hashed(ids, seed, Faults(count), prefixes) for ids in opened.named_ids]
+        seed, prefixes = self._settings.seed, metadata.prefixes(places)
+        named = [hashed(ids, seed, Faults(count), prefixes) for ids in contents.named_ids]
         is_named: Flags = np.logical_or.reduce([kept.given, *(each.given for each in named)])
         erasures = []
         for keys, given in named:
@@ -135,9 +135,9 @@ class ChangeEncoder:
             erasures.append(self.erasing(rows, keys[rows]))
         if len(rows := np.flatnonzero(~is_named)):
             marks = Faults(len(rows))
-            keys, given = origins.key_hashes(places[rows], marks)
+            keys, given = metadata.key_hashes(places[rows], marks)
             marks.mark(~given, RowError("missing_id", _NO_ID))
-            is_delete = np.broadcast_to(opened.deletes, count)[rows]
+            is_delete = np.broadcast_to(contents.deletes, count)[rows]
             faults.mark(rows[is_delete & ~given], lambda r: marks.error(int(rows.searchsorted(r))))
             erasures.append(self.erasing(rows[given], keys[given]))
             if self._keys_are_ids is False and is_delete.any() and not self._has_warned:

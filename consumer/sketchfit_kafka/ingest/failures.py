@@ -1,7 +1,7 @@
 """The three ways in which reading a message can fail.
 
 `RowError` rejects the one message, `Unavailable` asks for the same message again later, and
-`Halt` stops the service.
+`HaltError` stops the service.
 """
 
 from typing import Any, Protocol
@@ -46,7 +46,7 @@ class Message(Protocol):
     def timestamp(self) -> tuple[int, int]: ...
 
 
-class Halt(Exception):
+class HaltError(Exception):
     """No model after this message would be right, so folding and publishing must stop."""
 
     def __init__(self, cause: str, detail: str, row: int = 0) -> None:

@@ -19,7 +19,7 @@ from sketchfit.features.columns import (
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Hashes
 from sketchfit_kafka.ingest.columns import ids_in
-from sketchfit_kafka.ingest.decoders.base import Table
+from sketchfit_kafka.ingest.decoders.base import MessageTable
 from sketchfit_kafka.ingest.decoders.documents import opened
 from sketchfit_kafka.ingest.decoders.values import plain_value
 from sketchfit_kafka.ingest.ids import id_of
@@ -78,7 +78,9 @@ def _hashed_at_once(column: Column, seed: int) -> Hashes | None:
     return hash_ids(column, seed) if column.dtype.kind in "iu" else None
 
 
-def hashed_keys(keys: Table, seed: int, faults: Faults, prefixes: list[bytes] | None) -> Hashed:
+def hashed_keys(
+    keys: MessageTable, seed: int, faults: Faults, prefixes: list[bytes] | None
+) -> Hashed:
     """Structured Kafka keys. Here even empty text is an id, as a primary key may be."""
     if (column := _only_field(keys)) is not None:
         return hashed(column, seed, faults, prefixes)
@@ -89,7 +91,7 @@ def hashed_keys(keys: Table, seed: int, faults: Faults, prefixes: list[bytes] | 
     return Hashed(hash_bytes(texts, seed), np.array([type(each) is bytes for each in ids]))
 
 
-def _only_field(keys: Table) -> Column | None:
+def _only_field(keys: MessageTable) -> Column | None:
     """The usual key has one field, which holds a number or plain text."""
     members = keys.members(())
     column: Column

@@ -12,13 +12,13 @@ from sketchfit.features.feature import Feature
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import Ids, ids_in
 from sketchfit_kafka.ingest.decoders.arrow_limits import MOST_ROWS, MOST_VALUES
-from sketchfit_kafka.ingest.files.rows import Image, Rows
-from sketchfit_kafka.sending.messages import LARGEST_MESSAGE, Outgoing, is_whole, sendable
+from sketchfit_kafka.ingest.files.rows import FileImage, FileRows
+from sketchfit_kafka.sending.messages import LARGEST_MESSAGE, FileMessage, is_whole, sendable
 
 _WHOLE_TYPES = (np.int8, np.int16, np.int32, np.int64)
 
 
-def batch_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
+def batch_messages(rows: FileRows, config: Config, op: str) -> Iterator[FileMessage]:
     assert rows.after is not None
     features = config.settings.features
     columns = {} if rows.ids is None else {"id": _ids(ids_in(rows.ids))}
@@ -32,7 +32,7 @@ def batch_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
     return _within_limits(pa.record_batch(columns), most_rows)
 
 
-def _within_limits(batch: Any, most_rows: int) -> Iterator[Outgoing]:
+def _within_limits(batch: Any, most_rows: int) -> Iterator[FileMessage]:
     count = len(batch)
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema) as writer:
@@ -40,14 +40,14 @@ def _within_limits(batch: Any, most_rows: int) -> Iterator[Outgoing]:
     data = sink.getvalue()
     pieces = min(count, max(-(-len(data) // LARGEST_MESSAGE), -(-count // most_rows)))
     if pieces == 1:
-        yield Outgoing(None, data.to_pybytes(), count)
+        yield FileMessage(None, data.to_pybytes(), count)
         return
     height = -(-count // pieces)
     for start in range(0, count, height):
         yield from _within_limits(batch.slice(start, height), most_rows)
 
 
-def _image(image: Image, features: Sequence[Feature]) -> dict[str, Any]:
+def _image(image: FileImage, features: Sequence[Feature]) -> dict[str, Any]:
     values = {
         feature.name: _narrowest(sendable(feature, image.features[feature.name]))
         for feature in features

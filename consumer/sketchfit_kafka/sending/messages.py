@@ -15,10 +15,10 @@ from sketchfit.features.slots import Slot, number_in
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import ids_in
-from sketchfit_kafka.ingest.files.rows import Image, Rows
+from sketchfit_kafka.ingest.files.rows import FileImage, FileRows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
-from sketchfit_kafka.ingest.origins import JSON_KEY_STARTS
+from sketchfit_kafka.ingest.metadata import JSON_KEY_STARTS
 
 # A default broker takes a little more than this, with a message's headers.
 LARGEST_MESSAGE = 990_000
@@ -26,21 +26,21 @@ LARGEST_MESSAGE = 990_000
 _ENCODE = msgspec.json.Encoder().encode
 
 
-class Outgoing(NamedTuple):
+class FileMessage(NamedTuple):
     key: bytes | None
     value: bytes | None
     rows: int = 1
 
 
-Writer = Callable[[Rows], Iterator[Outgoing]]
+Writer = Callable[[FileRows], Iterator[FileMessage]]
 
 
-def tombstones(rows: Rows, config: Config) -> Iterator[Outgoing]:
+def tombstones(rows: FileRows, config: Config) -> Iterator[FileMessage]:
     """They delete in any format, and let compaction erase the rows from the topic too."""
-    return (Outgoing(key, None) for key in _keys(_ids(rows), config))
+    return (FileMessage(key, None) for key in _keys(_ids(rows), config))
 
 
-def check_sizes(table: Table, rows: Rows, write: Writer) -> None:
+def check_sizes(table: Table, rows: FileRows, write: Writer) -> None:
     """Only long texts or very many long names can make a row too large, once JSON escapes them."""
     columns = [c for image in (rows.after, rows.before) if image for c in image.features.items()]
     longest = sum(len(name) + 40 + _longest_text(column) for name, column in columns)
@@ -69,7 +69,7 @@ def is_whole(values: Floats) -> bool:
     return bool(np.abs(values).max() < 2**53 and (values == np.floor(values)).all())
 
 
-def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
+def own_messages(rows: FileRows, config: Config, op: str) -> Iterator[FileMessage]:
     assert rows.after is not None
     features = config.settings.features
     befores = _images(rows.before, features) if rows.before else repeat(None)
@@ -80,10 +80,10 @@ def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
             message = {"op": op, **message}
         if before is not None:
             message["before"] = before
-        yield Outgoing(key, _ENCODE(message))
+        yield FileMessage(key, _ENCODE(message))
 
 
-def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
+def flat_events(rows: FileRows, config: Config) -> Iterator[FileMessage]:
     source, image = config.input, rows.after
     assert image is not None
     positive = 1 if source.positive is None else source.positive
@@ -99,7 +99,7 @@ def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
         fields.setdefault(name, as_array(column).tolist())
     for key, values in zip(_keys(ids, config), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
-        yield Outgoing(key, _ENCODE({source.row: row} if source.row else row))
+        yield FileMessage(key, _ENCODE({source.row: row} if source.row else row))
 
 
 def _longest_text(column: Column) -> int:
@@ -118,7 +118,7 @@ def _keys(ids: Sequence[bytes | None], config: Config) -> Sequence[bytes | None]
     ]
 
 
-def _ids(rows: Rows) -> Sequence[bytes | None]:
+def _ids(rows: FileRows) -> Sequence[bytes | None]:
     return (
         [None] * len(rows.places)
         if rows.ids is None
@@ -126,7 +126,7 @@ def _ids(rows: Rows) -> Sequence[bytes | None]:
     )
 
 
-def _images(image: Image, features: Sequence[Feature]) -> list[dict[str, Any]]:
+def _images(image: FileImage, features: Sequence[Feature]) -> list[dict[str, Any]]:
     cells: list[dict[str, Any]] = [{} for _ in image.labels]
     for feature in features:
         if (name := feature.name) in image.features:

@@ -10,10 +10,10 @@ from sketchfit.features.faults import Faults
 from sketchfit_kafka.ingest.decoders.avro import AvroCodec
 from sketchfit_kafka.ingest.decoders.base import Wanted
 from sketchfit_kafka.ingest.decoders.binary import binary_tables
+from sketchfit_kafka.ingest.decoders.binary_scan.table import BinaryScanTable
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
-from sketchfit_kafka.ingest.decoders.lockstep.table import ScannedTable
 from tests.ingest.accounts import avro_record
-from tests.ingest.decoders.test_lockstep import avro_case, proto_case
+from tests.ingest.decoders.test_binary_scan import avro_case, proto_case
 from tests.ingest.local_registry import avro_bytes
 from tests.ingest.reading import encoded
 
@@ -75,15 +75,15 @@ def entries(members, count):
     return [dict(pairs[members.starts[row] : members.starts[row + 1]]) for row in range(count)]
 
 
-@pytest.mark.parametrize("is_closed", [False, True])
+@pytest.mark.parametrize("is_strict", [False, True])
 @pytest.mark.parametrize("case", [avro_case, proto_case, odd_case])
-def test_a_scanned_table_answers_as_the_documents_do(case, is_closed):
+def test_a_scanned_table_answers_as_the_documents_do(case, is_strict):
     codec, bodies = case(random.Random(1))
     bodies = bodies[:100]
-    wanted = Wanted(tuple(PATHS), tuple(MAPS), is_closed)
+    wanted = Wanted(tuple(PATHS), tuple(MAPS), is_strict)
     faults = Faults(len(bodies) + 1)
     [(rows, scanned)] = binary_tables(codec, wanted, [b"\x7f", *bodies], faults)
-    assert isinstance(scanned, ScannedTable)
+    assert isinstance(scanned, BinaryScanTable)
     assert rows.tolist() == list(range(1, 101))
     assert [(row, error.cause) for row, error in faults.errors()] == [(0, "bad_encoding")]
 
@@ -95,7 +95,7 @@ def test_a_scanned_table_answers_as_the_documents_do(case, is_closed):
     for path in [("point",), ("features",), ("rate",), ("small",), ("nowhere",)]:
         assert entries(scanned.members(path), 100) == entries(expected.members(path), 100), path
     for path in MAPS:
-        assert values(scanned.strangers(path)) == values(expected.strangers(path)), path
+        assert values(scanned.unknown_fields(path)) == values(expected.unknown_fields(path)), path
 
 
 def test_messages_read_alone_keep_only_what_is_wanted():

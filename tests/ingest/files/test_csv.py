@@ -15,11 +15,11 @@ from sketchfit.errors import SketchfitError
 from sketchfit.features.columns import as_array
 from sketchfit.features.feature import Feature
 from sketchfit_kafka.ingest.files import csv_table
-from sketchfit_kafka.ingest.files.cells import Cells
-from sketchfit_kafka.ingest.files.numerals import Numerals
+from sketchfit_kafka.ingest.files.cells import CsvCells
+from sketchfit_kafka.ingest.files.input_file import LONGEST_LINE, Lines
+from sketchfit_kafka.ingest.files.numbers import NumberParser
 from sketchfit_kafka.ingest.files.opening import Dialect, open_table
 from sketchfit_kafka.ingest.files.rows import Roles
-from sketchfit_kafka.ingest.files.source import LONGEST_LINE, Lines
 from tests.ingest.files.reading import read
 
 HEADER = "id,visits,spend,city,churned\n"
@@ -256,7 +256,7 @@ def test_the_quick_parser_agrees_with_the_careful_one(path, rows, delimiter):
 def test_numbers_read_all_at_once_are_those_read_one_by_one(texts, mark):
     def values(cells):
         try:
-            column = Numerals(";", mark).column("x", Cells.of_texts(cells))
+            column = NumberParser(";", mark).column("x", CsvCells.of_texts(cells))
         except SketchfitError as error:
             return str(error)
         return [None if value != value else value for value in as_array(column)]

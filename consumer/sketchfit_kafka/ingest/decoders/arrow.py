@@ -37,7 +37,7 @@ class BatchDecoder:
 
 
 class BatchTable:
-    """A `Table` whose layout is checked already. Rows share columns, so a null one is absent."""
+    """A `MessageTable` over a checked batch. Rows share columns, so null stands for absent."""
 
     def __init__(self, columns: Arrays) -> None:
         self._columns = columns
@@ -66,7 +66,7 @@ class BatchTable:
         array = self._array(path)
         return {} if array is None else {n: column_in(a) for n, a in fields_of(array).items()}
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         return self._nothing()
 
     def document(self, row: int) -> Any:

@@ -10,10 +10,10 @@ from fastavro import _read_py
 from fastavro.read import LOGICAL_READERS
 
 from sketchfit.errors import RowError, quoted
+from sketchfit_kafka.ingest.decoders.binary_scan.avro import AvroScanner
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Cursors
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part
 from sketchfit_kafka.ingest.decoders.connect import DATE_NAMES
-from sketchfit_kafka.ingest.decoders.lockstep.avro import AvroScanner
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Lanes
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part
 from sketchfit_kafka.ingest.decoders.numbers import scaled_decimal, widened
 from sketchfit_kafka.ingest.decoders.values import Days
 from sketchfit_kafka.ingest.limits import MAX_VALUES, check_depth, too_deep, too_many_values
@@ -98,9 +98,9 @@ class AvroCodec:
             check_depth(value)
         return value
 
-    def scan(self, lanes: Lanes) -> list[Part]:
-        parts = self._scanner.scan(self.schema, lanes)
-        lanes.decline(lanes.at != lanes.ends)
+    def scan(self, cursors: Cursors) -> list[Part]:
+        parts = self._scanner.scan(self.schema, cursors)
+        cursors.decline(cursors.at != cursors.ends)
         return parts
 
 

@@ -8,7 +8,7 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 
 from sketchfit.errors import RowError, SketchfitError
 from sketchfit_kafka.ingest.decoders.avro import AvroCodec
-from sketchfit_kafka.ingest.decoders.foreign import foreign_frame
+from sketchfit_kafka.ingest.decoders.frame_advice import frame_advice
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES
 
 _SINGLE_OBJECT = b"\xc3\x01"
@@ -41,7 +41,7 @@ class AvroFile(AvroCodec):
         try:
             return super().document(body)
         except RowError as error:
-            advice = foreign_frame(body)
+            advice = frame_advice(body)
             if body.startswith(_SINGLE_OBJECT):
                 advice = "its single-object marker names another schema than input.avro_schema"
             raise RowError(error.cause, f"{error}; {advice}" if advice else str(error)) from None

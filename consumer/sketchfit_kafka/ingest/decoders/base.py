@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sketchfit.features.columns import Column, Members
-from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Bytes, Flags, Integers, starts_of
 
 # Names from the top of a message down, such as ("after", "card.age"). A name with dots is the
@@ -24,7 +23,7 @@ class Wanted:
 
     fields: tuple[Path, ...]  # for `column` and `kinds`
     maps: tuple[Path, ...] = ()  # for `members`
-    is_closed: bool = False  # whether `strangers` will be asked for. Names are then exact.
+    is_strict: bool = False  # whether `unknown_fields` will be asked for. Names are then exact.
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -76,7 +75,7 @@ class Bodies(list[bytes]):
         return taken
 
 
-class Table(Protocol):
+class MessageTable(Protocol):
     """Decoded messages, a row for each. A name is also found in another letter case."""
 
     def __len__(self) -> int: ...
@@ -90,7 +89,7 @@ class Table(Protocol):
     def members(self, path: Path) -> Members | Mapping[str, Column]:
         """The entries of a map, or the fields of a record. Other values have none."""
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         """The name of an unwanted field of the object at this path, or None."""
 
     def document(self, row: int) -> Any:
@@ -105,9 +104,4 @@ class Table(Protocol):
 
 class Decoded(NamedTuple):
     rows: Integers  # which of the given messages, in order
-    table: Table
-
-
-class Decoder(Protocol):
-    def decode(self, bodies: Sequence[bytes], faults: Faults) -> list[Decoded]:
-        """Put each body in one table, or else mark it. Raises only `Halt` and `Unavailable`."""
+    table: MessageTable

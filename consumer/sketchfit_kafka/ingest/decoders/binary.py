@@ -11,10 +11,10 @@ from sketchfit.errors import RowError
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Integers
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer, TooCostly
+from sketchfit_kafka.ingest.decoders.binary_scan.table import BinaryScanTable
 from sketchfit_kafka.ingest.decoders.codec import Codec
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer, TooCostly
-from sketchfit_kafka.ingest.decoders.lockstep.table import ScannedTable
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
 # A scan costs about as much for one message as the library does for this many.
@@ -31,7 +31,7 @@ def binary_tables(
     def document(row: int) -> Any:
         return codec.document(data[row][skip:])
 
-    def singly(rows: Integers) -> Decoded:
+    def one_by_one(rows: Integers) -> Decoded:
         pruner, pruned = _Pruner(wanted), {}
         for row in rows.tolist():
             try:
@@ -46,14 +46,16 @@ def binary_tables(
     if len(data) >= _WORTH_SCANNING:
         buffer = Buffer(Bodies.of(data))
         with suppress(TooCostly):
-            lanes = buffer.lanes()
-            lanes.decline(lanes.ends - lanes.at > MAX_VALUES)
-            lanes.skip(skip)
-            parts = codec.scan(lanes)
-            table = ScannedTable(buffer, parts, wanted, document, lambda rows: singly(rows).table)
+            cursors = buffer.cursors()
+            cursors.decline(cursors.ends - cursors.at > MAX_VALUES)
+            cursors.skip(skip)
+            parts = codec.scan(cursors)
+            table = BinaryScanTable(
+                buffer, parts, wanted, document, lambda rows: one_by_one(rows).table
+            )
             tables, left = [Decoded(table.rows, table)], np.flatnonzero(buffer.declined)
     if len(left):
-        tables.append(singly(left))
+        tables.append(one_by_one(left))
     return [each for each in tables if len(each.rows)]
 
 

@@ -2,15 +2,15 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Lanes
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Cursors
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part
 
 
 class Codec(Protocol):
     def document(self, body: bytes) -> Any:
         """One message as plain Python. Raises `RowError`."""
 
-    def scan(self, lanes: Lanes) -> list[Part]:
+    def scan(self, cursors: Cursors) -> list[Part]:
         """Many messages at once. Any that `document` would refuse is declined."""
 
 

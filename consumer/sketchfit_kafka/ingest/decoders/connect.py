@@ -19,7 +19,7 @@ def unwrap(document: Any) -> tuple[Any, Any]:
     return document, None
 
 
-class Typing:
+class ConnectTypes:
     """What one schema says of the values that JSON has no type for."""
 
     def __init__(self, schema: Any, *, is_wrapper: bool = False) -> None:

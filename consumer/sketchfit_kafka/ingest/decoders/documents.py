@@ -34,7 +34,7 @@ class DocumentTable:
         self._documents = documents
         self._wanted = wanted
         self._schemas = schemas or [None] * len(documents)
-        self._top = _Values(documents, wanted.names, is_top=True, is_strict=wanted.is_closed)
+        self._top = _Values(documents, wanted.names, is_top=True, is_strict=wanted.is_strict)
 
     def __len__(self) -> int:
         return len(self._documents)
@@ -54,7 +54,7 @@ class DocumentTable:
         codes, others = members.others
         return members._replace(others=Coded(codes, list(map(plain_value, others))))
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         known = self._wanted.children(path)
         return column_from(
             [

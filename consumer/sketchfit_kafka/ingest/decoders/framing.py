@@ -9,7 +9,7 @@ import numpy as np
 
 from sketchfit.utils.arrays import Flags, Integers, starts_of
 from sketchfit_kafka.ingest.decoders.base import Bodies
-from sketchfit_kafka.ingest.decoders.foreign import NUMBERED_FRAME
+from sketchfit_kafka.ingest.decoders.frame_advice import NUMBERED_FRAME
 from sketchfit_kafka.ingest.failures import Message
 
 PartName = Literal["key", "value"]

@@ -13,13 +13,13 @@ from sketchfit.features.faults import Faults
 from sketchfit.utils import compiled
 from sketchfit.utils.arrays import Integers
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
-from sketchfit_kafka.ingest.decoders.connect import Typing, unwrap
+from sketchfit_kafka.ingest.decoders.connect import ConnectTypes, unwrap
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, check_size
 
 if TYPE_CHECKING:
-    from sketchfit_kafka.ingest.decoders.json_scan.scanner import Scanner
+    from sketchfit_kafka.ingest.decoders.json_scan.scanner import JsonScanner
 
 WORTH_SCANNING = 16  # messages
 
@@ -34,56 +34,56 @@ class JsonDecoder:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
         self._bytes_read = 0
-        self._typings: dict[int, Typing] = {}
+        self._types: dict[int, ConnectTypes] = {}
 
     def decode(
         self, bodies: Sequence[bytes], faults: Faults, schema: dict[str, Any] | None = None
     ) -> list[Decoded]:
         """`schema` is the Connect schema of every body, where a registry gives one."""
-        if id(schema) not in self._typings:  # which keeps the schema, and so its id, alive
-            self._typings[id(schema)] = Typing(schema)
-        typing = self._typings[id(schema)]
+        if id(schema) not in self._types:  # which keeps the schema, and so its id, alive
+            self._types[id(schema)] = ConnectTypes(schema)
+        types = self._types[id(schema)]
         bodies = Bodies.of(bodies)
         size = int(bodies.lengths.sum())
         self._bytes_read += size
         is_left, tables = np.ones(len(bodies), np.bool_), []
         is_worthwhile = compiled.worthwhile(self._bytes_read // _BYTES_A_VALUE)
         if is_worthwhile and len(bodies) >= WORTH_SCANNING and size < _MOST_SCANNED_BYTES:
-            for rows, table in self._scanned(bodies, typing):
+            for rows, table in self._scanned(bodies, types):
                 is_left[rows] = False
                 tables.append(Decoded(rows, table))
         if is_left.any():
-            tables.append(self._parsed(bodies, np.flatnonzero(is_left), faults, typing))
+            tables.append(self._parsed(bodies, np.flatnonzero(is_left), faults, types))
         return [each for each in tables if len(each.rows)]
 
     @cached_property
-    def _scanner(self) -> "Scanner":
-        from sketchfit_kafka.ingest.decoders.json_scan.scanner import Scanner
+    def _scanner(self) -> "JsonScanner":
+        from sketchfit_kafka.ingest.decoders.json_scan.scanner import JsonScanner
 
-        return Scanner(self._wanted)
+        return JsonScanner(self._wanted)
 
-    def _scanned(self, bodies: Bodies, typing: Typing) -> Iterator[Decoded]:
+    def _scanned(self, bodies: Bodies, types: ConnectTypes) -> Iterator[Decoded]:
         """Connect repeats a long schema before each payload. It is read once, like a header."""
         rows = np.flatnonzero(bodies.lengths <= MAX_MESSAGE_BYTES)
-        for probe in range(_WRAPPER_PROBES if typing.schema is None else 0):
+        for probe in range(_WRAPPER_PROBES if types.schema is None else 0):
             body = bodies[rows[len(rows) * probe // _WRAPPER_PROBES]] if len(rows) else b""
             found = body.startswith(b'{"schema"') and _PAYLOAD.search(body, 0, _LONGEST_WRAPPER)
-            if found and (own := _typing_in(start := body[: found.end()])):
+            if found and (own := _wrapper_types(start := body[: found.end()])):
                 given = bodies.among(rows)
                 is_alike = np.array([one.startswith(start) and one[-1:] == b"}" for one in given])
                 payloads = Bodies([one[len(start) : -1] for one in compress(given, is_alike)])
                 yield from self._scan(rows[is_alike], payloads, own)
                 rows = rows[~is_alike]
-        yield from self._scan(rows, bodies.among(rows), typing)
+        yield from self._scan(rows, bodies.among(rows), types)
 
-    def _scan(self, rows: Integers, bodies: Bodies, typing: Typing) -> Iterator[Decoded]:
+    def _scan(self, rows: Integers, bodies: Bodies, types: ConnectTypes) -> Iterator[Decoded]:
         # The entries of a map have no paths by which to find their types.
-        if len(rows) and not (self._wanted.maps and typing.decoder):
-            among, table = self._scanner.scan(bodies, typing)
+        if len(rows) and not (self._wanted.maps and types.decoder):
+            among, table = self._scanner.scan(bodies, types)
             yield Decoded(rows[among], table)
 
     def _parsed(
-        self, bodies: Sequence[bytes], given: Integers, faults: Faults, typing: Typing
+        self, bodies: Sequence[bytes], given: Integers, faults: Faults, types: ConnectTypes
     ) -> Decoded:
         rows, documents, schemas = [], [], []
         for row in given.tolist():
@@ -94,19 +94,19 @@ class JsonDecoder:
                 faults.mark(row, error)
                 continue
             rows.append(row)
-            documents.append(typing.decoded(document))
+            documents.append(types.decoded(document))
             schemas.append(schema)
         return Decoded(np.array(rows, np.int64), DocumentTable(documents, self._wanted, schemas))
 
 
 @lru_cache(maxsize=16)
-def _typing_in(start: bytes) -> Typing | None:
+def _wrapper_types(start: bytes) -> ConnectTypes | None:
     """Of the messages that start so, if this is a wrapper up to its payload."""
     try:
         _, schema = unwrap(parse_json(start + b"null}"))
     except RowError:
         return None
-    return None if schema is None else Typing(schema, is_wrapper=True)
+    return None if schema is None else ConnectTypes(schema, is_wrapper=True)
 
 
 def load_scanner() -> None:

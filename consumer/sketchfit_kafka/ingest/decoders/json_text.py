@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from sketchfit.errors import RowError, quoted
-from sketchfit_kafka.ingest.decoders.foreign import foreign_frame
+from sketchfit_kafka.ingest.decoders.frame_advice import frame_advice
 from sketchfit_kafka.ingest.limits import check_json_depth
 
 _ANY_JSON = msgspec.json.Decoder()
@@ -43,7 +43,7 @@ def parse_checked(data: bytes) -> Any:
 
 
 def _not_json(data: bytes, reason: str) -> RowError:
-    if advice := foreign_frame(data):
+    if advice := frame_advice(data):
         return RowError("bad_json", f"the message is not JSON; {advice}")
     reason = reason.removeprefix("JSON is malformed: ")
     if _BINARY.search(data, 0, 40):

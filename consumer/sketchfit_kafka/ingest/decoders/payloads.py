@@ -49,7 +49,7 @@ class PayloadDecoder:
     def decode(
         self, messages: Sequence[Message], data: Sequence[bytes], faults: Faults
     ) -> list[Decoded]:
-        """`data` has no bytes for a null. Raises only `Halt` and `Unavailable`."""
+        """`data` has no bytes for a null. Raises only `HaltError` and `Unavailable`."""
         is_value = self._part == "value"
         if not is_value and self._registry is None:
             return []

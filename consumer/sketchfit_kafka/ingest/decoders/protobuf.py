@@ -11,9 +11,9 @@ from google.protobuf.message_factory import GetMessageClass
 from sketchfit.errors import RowError
 from sketchfit.utils.arrays import Integers
 from sketchfit_kafka.ingest.decoders import proto_types
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Lanes
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part
-from sketchfit_kafka.ingest.decoders.lockstep.protobuf import scan
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Cursors
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part
+from sketchfit_kafka.ingest.decoders.binary_scan.protobuf import scan
 from sketchfit_kafka.ingest.decoders.numbers import widened
 from sketchfit_kafka.ingest.decoders.proto_files import build
 from sketchfit_kafka.ingest.limits import MAX_VALUES, too_many_values
@@ -40,16 +40,16 @@ class ProtobufCodec:
         except (DecodeError, UnicodeDecodeError) as error:
             raise _mismatch(type(error).__name__) from None
 
-    def scan(self, lanes: Lanes) -> list[Part]:
+    def scan(self, cursors: Cursors) -> list[Part]:
         """Scan the messages of each type in turn."""
-        lanes.decline(lanes.ends - lanes.at > self._surely_small)
+        cursors.decline(cursors.ends - cursors.at > self._surely_small)
         # With one byte for each index, the count's zigzag form tells how long they all are.
-        sizes = 1 + (lanes.buffer.bytes.take(lanes.at) >> 1).astype(np.int64)
-        lanes.decline(sizes > 8)
-        indexes = lanes.skip(sizes)
-        heads, parts = lanes.buffer.heads(indexes), []
+        sizes = 1 + (cursors.buffer.bytes.take(cursors.at) >> 1).astype(np.int64)
+        cursors.decline(sizes > 8)
+        indexes = cursors.skip(sizes)
+        heads, parts = cursors.buffer.heads(indexes), []
         for head in np.unique(heads).tolist():
-            with lanes.only(heads == head) as some:
+            with cursors.only(heads == head) as some:
                 try:
                     kind, size = self._type_of(head.to_bytes(8, "little"))
                 except RowError:

@@ -20,7 +20,7 @@ from sketchfit_kafka.ingest.decoders.codec import Codec, JsonSchema
 from sketchfit_kafka.ingest.decoders.framing import PartName, SchemaId
 from sketchfit_kafka.ingest.decoders.json_schema import connect_schema
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
-from sketchfit_kafka.ingest.failures import Halt, Message, Unavailable
+from sketchfit_kafka.ingest.failures import HaltError, Message, Unavailable
 
 Answer = TypeVar("Answer")
 
@@ -102,7 +102,7 @@ class Registry:
                 raise RowError("unknown_schema", f"its type is {quoted(kind)}")
         except ImportError:
             error = missing_extra(f"Schema {name}", kind.lower())
-            raise Halt("missing_extra", str(error)) from None
+            raise HaltError("missing_extra", str(error)) from None
         context = self._context(name, subject) if schema.references else ""
         return codec(text, self._references(schema, context, {}, set()))
 

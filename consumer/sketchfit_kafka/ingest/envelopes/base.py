@@ -9,17 +9,17 @@ from sketchfit.errors import RowError, quoted
 from sketchfit.features.columns import Column, Members, members_of_rows, taken
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Floats, Integers
-from sketchfit_kafka.ingest.decoders.base import Path, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import MessageTable, Path, Wanted
 
 
-class Keys(NamedTuple):
+class MessageKeys(NamedTuple):
     """What an envelope may know of the Kafka keys of a table's messages."""
 
     given: Callable[[], Flags]
     fields: Callable[[int | None], set[str]]  # the names in one row's key, or in any
 
 
-class Image(NamedTuple):
+class RowImage(NamedTuple):
     """Rows as they now are, or as they stood, with their features still to be encoded."""
 
     rows: Integers  # of the table, in order
@@ -29,13 +29,13 @@ class Image(NamedTuple):
     features: Mapping[str, Column] | Members
     times: Floats | None  # NaN where a row has none
     faults: Faults  # of these rows
-    reword: Callable[[RowError, int], RowError] = lambda error, _: error  # given the table's row
+    explain: Callable[[RowError, int], RowError] = lambda error, _: error  # given the table's row
 
 
-class Opened(NamedTuple):
+class Contents(NamedTuple):
     """Under upserts, a message that gives no sound image erases its row, whatever the reason."""
 
-    images: list[Image]
+    images: list[RowImage]
     deletes: Flags | bool = False  # messages that do nothing else, and so need an id
     named_ids: tuple[Column, ...] = ()  # what each message erases, or if none, its key
 
@@ -44,20 +44,20 @@ class Envelope(Protocol):
     wanted: Wanted
     absent_is_zero: bool  # whether a feature that a row lacks is 0, or else missing
 
-    def json_keys(self, table: Table | None) -> Flags | bool:
+    def json_keys(self, table: MessageTable | None) -> Flags | bool:
         """Whose keys are read as JSON. There is no table for messages that cannot be decoded."""
 
-    def open(self, table: Table, keys: Keys, faults: Faults) -> Opened:
-        """Mark the messages of the wrong shape. Raises only `Halt`."""
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
+        """Mark the messages of the wrong shape. Raises only `HaltError`."""
 
-    def example(self, table: Table, row: int) -> dict[str, object] | None:
+    def example(self, table: MessageTable, row: int) -> dict[str, object] | None:
         """A row with its unused fields too, among which a misspelt feature's may be found."""
 
 
 class Selection:
     """Some of a table's rows."""
 
-    def __init__(self, table: Table, chosen: Flags) -> None:
+    def __init__(self, table: MessageTable, chosen: Flags) -> None:
         self.rows = np.flatnonzero(chosen)
         self.faults = Faults(len(self.rows))
         self._table = table

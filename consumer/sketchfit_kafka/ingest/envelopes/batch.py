@@ -5,8 +5,8 @@ from sketchfit.features.columns import Column
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.decoders.base import NULL, Path, Table
-from sketchfit_kafka.ingest.envelopes.base import Image, Keys, Opened, Selection
+from sketchfit_kafka.ingest.decoders.base import NULL, MessageTable, Path
+from sketchfit_kafka.ingest.envelopes.base import Contents, MessageKeys, RowImage, Selection
 from sketchfit_kafka.ingest.envelopes.native import NativeEnvelope
 
 _ID = ("id",)
@@ -17,14 +17,18 @@ class BatchEnvelope(NativeEnvelope):
         super().__init__(config)
         self.absent_is_zero = config.input.format == "json"
 
-    def open(self, table: Table, keys: Keys, faults: Faults) -> Opened:
-        opened = super().open(table, keys, faults)
-        return opened if self._kind.is_linear else opened._replace(named_ids=(table.column(_ID),))
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
+        contents = super().open(table, keys, faults)
+        return (
+            contents if self._kind.is_linear else contents._replace(named_ids=(table.column(_ID),))
+        )
 
     def _ids(self, chosen: Selection) -> Column:
         return chosen.column(_ID)
 
-    def _image(self, table: Table, at: Path, rows: Flags, steps: Integers, faults: Faults) -> Image:
+    def _image(
+        self, table: MessageTable, at: Path, rows: Flags, steps: Integers, faults: Faults
+    ) -> RowImage:
         is_null = table.kinds((*at, "features")) == NULL
         faults.mark(rows & is_null, RowError("incomplete_row", 'it needs "features"'))
         return super()._image(table, at, rows, steps, faults)

@@ -11,13 +11,19 @@ from sketchfit.features.columns import Column, blanked, missing_in, parsed
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, Path, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, MessageTable, Path, Wanted
 from sketchfit_kafka.ingest.decoders.connect import field_schemas
 from sketchfit_kafka.ingest.decoders.documents import Record, pick, value_at
-from sketchfit_kafka.ingest.envelopes.base import Image, Keys, Opened, Selection, not_an_object
-from sketchfit_kafka.ingest.envelopes.fields import Fields
+from sketchfit_kafka.ingest.envelopes.base import (
+    Contents,
+    MessageKeys,
+    RowImage,
+    Selection,
+    not_an_object,
+)
+from sketchfit_kafka.ingest.envelopes.fields import RowFields
 from sketchfit_kafka.ingest.envelopes.padding import FULL_IDENTITY, is_padded
-from sketchfit_kafka.ingest.failures import Halt
+from sketchfit_kafka.ingest.failures import HaltError
 
 _OP, _BEFORE, _AFTER = ("op",), ("before",), ("after",)
 # For each op, the images of the row that it carries. "m" is a log message, which has none.
@@ -30,7 +36,7 @@ class DebeziumEnvelope:
     absent_is_zero = False
 
     def __init__(self, config: Config) -> None:
-        self._fields = fields = Fields(config, has_dates=True)
+        self._fields = fields = RowFields(config, has_dates=True)
         self._upserts = not config.settings.kind.is_linear
         self._allow_blank_deletes = config.input.allow_blank_deletes
         before = fields.paths(_BEFORE)
@@ -38,13 +44,13 @@ class DebeziumEnvelope:
             before = [] if fields.id is None else [(*_BEFORE, fields.id)]
         self.wanted = Wanted(((), _OP, *before, *fields.paths(_AFTER)))
 
-    def json_keys(self, table: Table | None) -> bool:
+    def json_keys(self, table: MessageTable | None) -> bool:
         return True
 
-    def example(self, table: Table, row: int) -> Record:
+    def example(self, table: MessageTable, row: int) -> Record:
         return self._fields.record(table, _AFTER, row)
 
-    def open(self, table: Table, keys: Keys, faults: Faults) -> Opened:
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
         # Unless it is an upsert, a tombstone only repeats the delete before it.
         is_tombstone = table.kinds(()) == NULL
         ops = _ops(table, ~is_tombstone, faults)
@@ -68,11 +74,16 @@ class DebeziumEnvelope:
                 )
                 is_lost = (has_old & ~keys.given())[image.rows]
                 faults.mark(image.rows[is_lost], RowError("missing_id", problem))
-        return Opened(images)
+        return Contents(images)
 
     def _open_upserts(
-        self, table: Table, ops: Integers, is_tombstone: Flags, keys: Keys, faults: Faults
-    ) -> Opened:
+        self,
+        table: MessageTable,
+        ops: Integers,
+        is_tombstone: Flags,
+        keys: MessageKeys,
+        faults: Faults,
+    ) -> Contents:
         """The key names a row if there is one, since a delete need hold no other column."""
         image = self._image(table, _AFTER, ops & _NEW > 0, faults)
         named: tuple[Column, ...] = ()
@@ -82,18 +93,18 @@ class DebeziumEnvelope:
             image = image._replace(ids=blanked(image.ids, keys.given()[image.rows]))
             columns = (*self._fields.ids(table, _BEFORE), *self._fields.ids(table, _AFTER))
             named = tuple(blanked(column, keys.given()) for column in columns)
-        return Opened([image], is_tombstone | (ops == _OLD), named)
+        return Contents([image], is_tombstone | (ops == _OLD), named)
 
-    def _image(self, table: Table, at: Path, rows: Flags, faults: Faults) -> Image:
+    def _image(self, table: MessageTable, at: Path, rows: Flags, faults: Faults) -> RowImage:
         faults.mark(
             rows & (table.kinds(at) != OBJECT),
             lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), at)),
         )
         image = self._fields.image(table, at, rows, DELETE if at == _BEFORE else INSERT, faults)
-        return image._replace(reword=partial(self._advised, table, at))
+        return image._replace(explain=partial(self._advised, table, at))
 
     def _check_old_rows(
-        self, table: Table, rows: Flags, ops: Integers, keys: Keys, faults: Faults
+        self, table: MessageTable, rows: Flags, ops: Integers, keys: MessageKeys, faults: Faults
     ) -> None:
         """Refuse a `before` that holds only the key, however the connector padded it."""
         in_keys = {name.casefold() for name in (self._fields.id or "", *keys.fields(None))}
@@ -109,7 +120,9 @@ class DebeziumEnvelope:
             if problem := self._lack_in_old_row(table, row, keys.fields(row), may_be_padded[row]):
                 faults.mark(row, RowError("incomplete_row", problem))
 
-    def _lack_in_old_row(self, table: Table, row: int, key: set[str], is_delete: bool) -> str:
+    def _lack_in_old_row(
+        self, table: MessageTable, row: int, key: set[str], is_delete: bool
+    ) -> str:
         in_key = {self._fields.id, *key}
         before = self._fields.record(table, _BEFORE, row)
         rest = {name: value for name, value in before.items() if name not in in_key}
@@ -127,7 +140,7 @@ class DebeziumEnvelope:
             )
         return ""
 
-    def _advised(self, table: Table, at: Path, error: RowError, row: int) -> RowError:
+    def _advised(self, table: MessageTable, at: Path, error: RowError, row: int) -> RowError:
         advice = ""
         if error.cause == "bad_value" and self._has_base64_number(table, at, row):
             advice = (
@@ -140,12 +153,12 @@ class DebeziumEnvelope:
             advice += f"; if the row did have it, {_OLD_ROWS}"
         return RowError(error.cause, f'in "{at[0]}", {error}{advice}')
 
-    def _has_base64_number(self, table: Table, at: Path, row: int) -> bool:
+    def _has_base64_number(self, table: MessageTable, at: Path, row: int) -> bool:
         record, features = self._fields.record(table, at, row), self._fields.features
         return any(_is_base64(pick(record, f.name)) for f in features if not f.is_category)
 
 
-def _ops(table: Table, rows: Flags, faults: Faults) -> Integers:
+def _ops(table: MessageTable, rows: Flags, faults: Faults) -> Integers:
     lacks_op = table.kinds(_OP) == ABSENT
     problem = (
         'the message has no "op", so it is not a Debezium change event; after an '
@@ -156,7 +169,7 @@ def _ops(table: Table, rows: Flags, faults: Faults) -> Integers:
     ops[events.rows] = parsed(events.column(_OP), _op, np.int8, events.faults)
     faults.absorb(events.faults, events.rows)
     for row in np.flatnonzero(ops == _TRUNCATE).tolist():
-        raise Halt(
+        raise HaltError(
             "truncated",
             f"the table {quoted(pick(table.document(row), 'source.table'))} was truncated, and "
             "a truncate does not name the rows to remove; start again from a new snapshot",

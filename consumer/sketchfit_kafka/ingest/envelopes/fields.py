@@ -11,9 +11,9 @@ from sketchfit.features.feature import category_text
 from sketchfit.utils.arrays import Flags
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import labels_in, times_in
-from sketchfit_kafka.ingest.decoders.base import OTHER, Path, Table
+from sketchfit_kafka.ingest.decoders.base import OTHER, MessageTable, Path
 from sketchfit_kafka.ingest.decoders.documents import Record, opened, pick, value_at
-from sketchfit_kafka.ingest.envelopes.base import Image, Selection
+from sketchfit_kafka.ingest.envelopes.base import RowImage, Selection
 from sketchfit_kafka.ingest.envelopes.padding import FULL_IDENTITY, is_placeholder, placeholders_in
 from sketchfit_kafka.ingest.labels import is_missing, label_parser
 
@@ -28,7 +28,7 @@ class Condition:
         }
         self.names = list(values)
 
-    def holds(self, table: Table, at: Path) -> Flags:
+    def holds(self, table: MessageTable, at: Path) -> Flags:
         return self.holds_in({name: table.column((*at, name)) for name in self.names}, len(table))
 
     def holds_in(self, columns: Mapping[str, Column], count: int) -> Flags:
@@ -38,7 +38,7 @@ class Condition:
         return holds
 
 
-class Fields:
+class RowFields:
     """Where a record keeps its label and features, and perhaps its id and time.
 
     With `has_dates`, a small whole number as the time counts days.
@@ -64,14 +64,16 @@ class Fields:
         columns = (name.partition(".")[0] for name in self.used)
         return [at, *((*at, name) for name in dict.fromkeys([*self.used, *columns]))]
 
-    def ids(self, table: Table, at: Path) -> tuple[Column, ...]:
+    def ids(self, table: MessageTable, at: Path) -> tuple[Column, ...]:
         return () if self.id is None else (table.column((*at, self.id)),)
 
-    def record(self, table: Table, at: Path, row: int) -> Record:
+    def record(self, table: MessageTable, at: Path, row: int) -> Record:
         record = opened(value_at(table.document(row), at), self.used) if at else table.document(row)
         return record if isinstance(record, dict) else {}
 
-    def image(self, table: Table, at: Path, rows: Flags, step: int, faults: Faults) -> Image:
+    def image(
+        self, table: MessageTable, at: Path, rows: Flags, step: int, faults: Faults
+    ) -> RowImage:
         """Those of these rows that meet `where`, and that are not still waiting for a label."""
         self._refuse_placeholders(table, at, self._deciding, rows, faults)
         rows = rows & self._where.holds(table, at)
@@ -90,15 +92,15 @@ class Fields:
             chosen.faults.mark(np.isnan(times), RowError("needs_time", problem))
         features = {name: chosen.column((*at, name)) for name in self._names}
         steps = np.full(len(chosen.rows), step, np.int8)
-        return Image(chosen.rows, steps, ids, labels, features, times, chosen.faults)
+        return RowImage(chosen.rows, steps, ids, labels, features, times, chosen.faults)
 
-    def require_ids(self, image: Image, faults: Faults) -> None:
+    def require_ids(self, image: RowImage, faults: Faults) -> None:
         if image.ids is not None:
             error = RowError("missing_id", f"the id {quoted(self.id)} is missing")
             faults.mark(image.rows[missing_in(image.ids)], error)
 
     def _refuse_placeholders(
-        self, table: Table, at: Path, names: list[str], rows: Flags, faults: Faults
+        self, table: MessageTable, at: Path, names: list[str], rows: Flags, faults: Faults
     ) -> None:
         """Debezium sends one for a large value that an update left as it was."""
         for name in names:

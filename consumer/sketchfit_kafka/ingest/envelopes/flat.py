@@ -5,10 +5,18 @@ from sketchfit.errors import RowError, quoted
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, OTHER, Path, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import (
+    ABSENT,
+    NULL,
+    OBJECT,
+    OTHER,
+    MessageTable,
+    Path,
+    Wanted,
+)
 from sketchfit_kafka.ingest.decoders.documents import Record, value_at
-from sketchfit_kafka.ingest.envelopes.base import Keys, Opened, not_an_object
-from sketchfit_kafka.ingest.envelopes.fields import Condition, Fields
+from sketchfit_kafka.ingest.envelopes.base import Contents, MessageKeys, not_an_object
+from sketchfit_kafka.ingest.envelopes.fields import Condition, RowFields
 
 # What Debezium's ExtractNewRecordState transform makes of a delete.
 _REWRITTEN_DELETE = {"__deleted": True}
@@ -19,7 +27,7 @@ class FlatEnvelope:
 
     def __init__(self, config: Config) -> None:
         source = config.input
-        self._fields = Fields(config)
+        self._fields = RowFields(config)
         self._row: Path = () if source.row is None else (source.row,)
         self._upserts = not config.settings.kind.is_linear
         marks = (_REWRITTEN_DELETE, source.delete_when) if self._upserts else ()
@@ -27,13 +35,13 @@ class FlatEnvelope:
         marking = ((name,) for each in self._delete_marks for name in each.names)
         self.wanted = Wanted(tuple(dict.fromkeys([(), *self._fields.paths(self._row), *marking])))
 
-    def json_keys(self, table: Table | None) -> Flags | bool:
+    def json_keys(self, table: MessageTable | None) -> Flags | bool:
         return self._upserts or (table is not None and table.wrapped())
 
-    def example(self, table: Table, row: int) -> Record:
+    def example(self, table: MessageTable, row: int) -> Record:
         return self._fields.record(table, self._row, row)
 
-    def open(self, table: Table, keys: Keys, faults: Faults) -> Opened:
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
         message, row = table.kinds(()), table.kinds(self._row)
         faults.mark(message == OTHER, lambda at: not_an_object("the message", table.document(at)))
         deletes = (message == NULL) | (row == NULL)
@@ -46,10 +54,10 @@ class FlatEnvelope:
             self._check_row(table, row, ~deletes, keys, faults)
         image = self._fields.image(table, self._row, (row == OBJECT) & ~deletes, INSERT, faults)
         self._fields.require_ids(image, faults)
-        return Opened([image], deletes, self._fields.ids(table, self._row))
+        return Contents([image], deletes, self._fields.ids(table, self._row))
 
     def _check_row(
-        self, table: Table, kinds: Integers, rows: Flags, keys: Keys, faults: Faults
+        self, table: MessageTable, kinds: Integers, rows: Flags, keys: MessageKeys, faults: Faults
     ) -> None:
         name = quoted(self._row[0])
         faults.mark(

@@ -9,9 +9,23 @@ from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import labels_in, times_in
-from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, OTHER, Path, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import (
+    ABSENT,
+    NULL,
+    OBJECT,
+    OTHER,
+    MessageTable,
+    Path,
+    Wanted,
+)
 from sketchfit_kafka.ingest.decoders.documents import value_at
-from sketchfit_kafka.ingest.envelopes.base import Image, Keys, Opened, Selection, not_an_object
+from sketchfit_kafka.ingest.envelopes.base import (
+    Contents,
+    MessageKeys,
+    RowImage,
+    Selection,
+    not_an_object,
+)
 from sketchfit_kafka.ingest.labels import strict_label
 
 _UPDATE = 2  # beside the steps: an insert that comes with a delete
@@ -29,20 +43,20 @@ class NativeEnvelope:
             *(("before", name) for name in ("label", "features", "time")),
         ),
         maps=(("features",), ("before", "features")),
-        is_closed=True,
+        is_strict=True,
     )
     absent_is_zero = True
 
     def __init__(self, config: Config) -> None:
         self._kind = config.settings.kind
 
-    def json_keys(self, table: Table | None) -> bool:
+    def json_keys(self, table: MessageTable | None) -> bool:
         return False
 
-    def example(self, table: Table, row: int) -> None:
+    def example(self, table: MessageTable, row: int) -> None:
         return None  # A misspelt feature is rejected.
 
-    def open(self, table: Table, keys: Keys, faults: Faults) -> Opened:
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
         is_null = table.kinds(()) == NULL
         if self._kind.is_linear:
             problem = (
@@ -75,13 +89,13 @@ class NativeEnvelope:
         steps = np.where(is_update, np.int8(INSERT), ops)
         after = self._image(table, (), ~deletes, steps, faults)
         if not self._kind.is_linear:
-            return Opened([after], deletes)
-        return Opened([*self._undoing(table, is_update, after, faults), after])
+            return Contents([after], deletes)
+        return Contents([*self._undoing(table, is_update, after, faults), after])
 
     def _ids(self, chosen: Selection) -> Column | None:
         return None
 
-    def _ops(self, table: Table, faults: Faults) -> Integers:
+    def _ops(self, table: MessageTable, faults: Faults) -> Integers:
         is_given = table.kinds(("op",)) != ABSENT
         ops = np.full(len(table), INSERT, np.int8)
         if is_given.any():
@@ -104,7 +118,9 @@ class NativeEnvelope:
         advice = f"; send the whole row, {_OR_UPSERTS}" if op == DELETE else ""
         return RowError("incomplete_row", f'{_NAMES[op]!r} needs "features"{advice}')
 
-    def _undoing(self, table: Table, is_update: Flags, after: Image, faults: Faults) -> list[Image]:
+    def _undoing(
+        self, table: MessageTable, is_update: Flags, after: RowImage, faults: Faults
+    ) -> list[RowImage]:
         """The rows that updates replace."""
         if not is_update.any():
             return []
@@ -122,11 +138,13 @@ class NativeEnvelope:
         return [
             before._replace(
                 times=np.where(np.isnan(before.times), new_times, before.times),
-                reword=lambda error, _: RowError(error.cause, f'in "before", {error}'),
+                explain=lambda error, _: RowError(error.cause, f'in "before", {error}'),
             )
         ]
 
-    def _image(self, table: Table, at: Path, rows: Flags, steps: Integers, faults: Faults) -> Image:
+    def _image(
+        self, table: MessageTable, at: Path, rows: Flags, steps: Integers, faults: Faults
+    ) -> RowImage:
         chosen, features = Selection(table, rows & ~faults.marked), (*at, "features")
         labels = labels_in(chosen.column((*at, "label")), strict_label, chosen.faults)
         kinds = table.kinds(features)[chosen.rows]
@@ -140,15 +158,15 @@ class NativeEnvelope:
         if (table.kinds((*at, "time")) > NULL).any():
             times = times_in(chosen.column((*at, "time")), chosen.faults, blank_is_missing=False)
         members, ids = chosen.members(features), self._ids(chosen)
-        return Image(chosen.rows, steps[chosen.rows], ids, labels, members, times, chosen.faults)
+        return RowImage(chosen.rows, steps[chosen.rows], ids, labels, members, times, chosen.faults)
 
-    def _check_fields(self, table: Table, at: Path, faults: Faults) -> None:
+    def _check_fields(self, table: MessageTable, at: Path, faults: Faults) -> None:
         what = '"before"' if at else "the message"
         faults.mark(
             table.kinds(at) == OTHER,
             lambda row: not_an_object(what, value_at(table.document(row), at)),
         )
-        codes, names = coded(table.strangers(at))
+        codes, names = coded(table.unknown_fields(at))
 
         def unknown(row: int) -> RowError:
             name = str(names[codes[row]])

@@ -9,21 +9,21 @@ import pyarrow as pa
 from sketchfit.features.columns import Coded
 from sketchfit.utils.arrays import Bytes, Flags, Integers, starts_of
 from sketchfit_kafka.ingest.decoders.arrow_columns import integers_in
-from sketchfit_kafka.ingest.files.source import UNDECODED
+from sketchfit_kafka.ingest.files.input_file import UNDECODED
 
 
-class Cells(NamedTuple):
+class CsvCells(NamedTuple):
     data: bytes  # end to end
     starts: Integers  # and the last one's end
 
     @classmethod
-    def of_array(cls, array: Any) -> "Cells":
+    def of_array(cls, array: Any) -> "CsvCells":
         _, offsets, data = array.buffers()
         starts = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
         return cls(data.to_pybytes() if data else b"", starts)
 
     @classmethod
-    def of_texts(cls, texts: Sequence[str]) -> "Cells":
+    def of_texts(cls, texts: Sequence[str]) -> "CsvCells":
         encoded = [text.encode(errors=UNDECODED) for text in texts]
         lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
         return cls(b"".join(encoded), starts_of(lengths).astype(np.int32))

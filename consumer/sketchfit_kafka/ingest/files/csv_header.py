@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from sketchfit.errors import SketchfitError, quoted
-from sketchfit_kafka.ingest.files.numerals import MISSING
-from sketchfit_kafka.ingest.files.source import Dialect
+from sketchfit_kafka.ingest.files.input_file import Dialect
+from sketchfit_kafka.ingest.files.numbers import MISSING
 from sketchfit_kafka.ingest.files.table import folded
 
 DELIMITERS = ",;\t|"

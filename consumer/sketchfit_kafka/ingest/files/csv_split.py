@@ -16,16 +16,16 @@ import pyarrow.csv
 
 from sketchfit.errors import RowError, quoted
 from sketchfit.features.faults import TableError
-from sketchfit_kafka.ingest.files.cells import Cells
+from sketchfit_kafka.ingest.files.cells import CsvCells
 from sketchfit_kafka.ingest.files.csv_header import Header, is_blank, records
-from sketchfit_kafka.ingest.files.source import UNDECODED, Block, Lines
+from sketchfit_kafka.ingest.files.input_file import UNDECODED, LineBlock, Lines
 
-Split = tuple[Sequence[int], list[Cells]]  # each row's line, and the wanted columns
+Split = tuple[Sequence[int], list[CsvCells]]  # each row's line, and the wanted columns
 
 _UNCLOSED = 'a quote opens here and is not closed; write a quote inside a cell as ""'
 
 
-def split_quickly(block: Block, header: Header, wanted: Sequence[int]) -> Split | None:
+def split_quickly(block: LineBlock, header: Header, wanted: Sequence[int]) -> Split | None:
     """What `split_carefully` gives, or None if anything in the block needs its care."""
     data, has_quotes = block.data, b'"' in block.data
     if not header.delimiter.isascii() or data.startswith(codecs.BOM_UTF8):
@@ -45,13 +45,13 @@ def split_quickly(block: Block, header: Header, wanted: Sequence[int]) -> Split 
         return None
     if len(table) != len(block.numbers):
         return None
-    columns = [Cells.of_array(column.combine_chunks()) for column in table.columns]
+    columns = [CsvCells.of_array(column.combine_chunks()) for column in table.columns]
     titles = [header.names[place].encode(errors=UNDECODED) for place in wanted]
     may_hold_header = all(title in each.data for title, each in zip(titles, columns, strict=True))
     return None if may_hold_header or _may_hold_blank_row(columns) else (block.numbers, columns)
 
 
-def split_carefully(block: Block, rest: Lines, header: Header, wanted: Sequence[int]) -> Split:
+def split_carefully(block: LineBlock, rest: Lines, header: Header, wanted: Sequence[int]) -> Split:
     """The rows that begin in the block. A quoted cell may run on into the `rest` of the file.
 
     Raises `TableError`, whose `row` is the line.
@@ -76,7 +76,7 @@ def split_carefully(block: Block, rest: Lines, header: Header, wanted: Sequence[
             _check_width(cells, header, line)
         places.append(line)
         rows.append(cells)
-    return places, [Cells.of_texts([row[place] for row in rows]) for place in wanted]
+    return places, [CsvCells.of_texts([row[place] for row in rows]) for place in wanted]
 
 
 def _has_odd_quotes(data: bytes, delimiter: str) -> bool:
@@ -87,7 +87,7 @@ def _has_odd_quotes(data: bytes, delimiter: str) -> bool:
     return len(list(records([last, ""], delimiter))) < 2
 
 
-def _may_hold_blank_row(columns: Sequence[Cells]) -> bool:
+def _may_hold_blank_row(columns: Sequence[CsvCells]) -> bool:
     blank = np.ones(1, np.bool_)
     for cells in columns:
         # As signed numbers, the bytes of all Unicode's spaces are at most that of ASCII's.

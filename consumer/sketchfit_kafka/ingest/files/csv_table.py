@@ -10,18 +10,18 @@ import numpy as np
 from sketchfit.errors import RowError, SketchfitError, quoted
 from sketchfit.features.columns import Coded, Column, Packed, parsed
 from sketchfit.features.faults import TableError
-from sketchfit_kafka.ingest.files.cells import Cells
+from sketchfit_kafka.ingest.files.cells import CsvCells
 from sketchfit_kafka.ingest.files.csv_header import HEAD_LINES, header_of
 from sketchfit_kafka.ingest.files.csv_split import split_carefully, split_quickly
-from sketchfit_kafka.ingest.files.numerals import MARKS, Numerals
-from sketchfit_kafka.ingest.files.source import (
+from sketchfit_kafka.ingest.files.input_file import (
     LONGEST_LINE,
     NOT_UTF8,
     UNDECODED,
     Dialect,
-    Source,
+    InputFile,
     is_undecoded,
 )
+from sketchfit_kafka.ingest.files.numbers import MARKS, NumberParser
 from sketchfit_kafka.ingest.files.table import Chunk, Table
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0")
@@ -30,7 +30,7 @@ _WHOLE = re.compile(r"(-?\d+)[.,]0")
 class CsvTable(Table):
     _if_unnamed = " (if the file has no header, name them with --columns)"
 
-    def __init__(self, source: Source, wanted: Collection[str], dialect: Dialect) -> None:
+    def __init__(self, source: InputFile, wanted: Collection[str], dialect: Dialect) -> None:
         csv.field_size_limit(LONGEST_LINE)
         with source.lines() as lines:
             head = list(islice(lines, HEAD_LINES))
@@ -41,7 +41,7 @@ class CsvTable(Table):
         super().__init__(source.name, [name for name in header.names if name])
         self._source = source
         self._header = header
-        self._numerals = Numerals(header.delimiter, MARKS.get(dialect.decimal or ""))
+        self._parser = NumberParser(header.delimiter, MARKS.get(dialect.decimal or ""))
         if header.remark:
             self.notes.append(f"{self.name}: {header.remark}")
 
@@ -70,15 +70,15 @@ class CsvTable(Table):
                     )
 
     def _numbers(
-        self, places: Sequence[int], cells: dict[str, Cells], names: Sequence[str]
+        self, places: Sequence[int], cells: dict[str, CsvCells], names: Sequence[str]
     ) -> dict[str, Column]:
         """Also checks that the other cells are text."""
         try:
             for column in cells.values():
                 if not column.data.isascii():
                     parsed(column.coded(), _check_decoded, bool)
-            self._numerals.learn(cells[name] for name in names)
-            return {name: self._numerals.column(name, cells[name]) for name in names}
+            self._parser.learn(cells[name] for name in names)
+            return {name: self._parser.column(name, cells[name]) for name in names}
         except TableError as error:
             raise self.error(places[error.row], error) from None
 
@@ -89,12 +89,12 @@ class CsvTable(Table):
         return whole[1] if (whole := _WHOLE.fullmatch(text)) else super()._respelt(text)
 
 
-def _texts(cells: Cells) -> Column:
+def _texts(cells: CsvCells) -> Column:
     codes, distinct = cells.coded()
     return Coded(codes, [str(text).strip() or None for text in distinct])
 
 
-def _ids(cells: Cells) -> Column:
+def _ids(cells: CsvCells) -> Column:
     """Without an object for each, unless some may be empty or have spaces around them."""
     if all(
         (ends.view(np.int8) > ord(" ")).all() for ends in (cells.first_bytes(), cells.last_bytes())

@@ -8,7 +8,7 @@ from sketchfit.features.feature import Feature
 from sketchfit_kafka.ingest.files.table import Chunk, Table
 
 
-class Block(NamedTuple):
+class FeatureBlock(NamedTuple):
     places: Sequence[int]  # for `Table.error`
     features: dict[str, Column]  # by feature name
     share_read: float
@@ -35,10 +35,10 @@ class FeatureColumns:
 
 def feature_blocks(
     table: Table, features: Sequence[Feature], kept: Sequence[str] = ()
-) -> Iterator[Block]:
+) -> Iterator[FeatureBlock]:
     """Every row in order, read as `fit` reads it, and the `kept` columns as they are written."""
     columns = FeatureColumns(table, {f: table.column(f.name, "the feature") for f in features})
     names = [table.column(name, "--keep") for name in kept]
     for chunk in table.chunks(columns.numbers, [*dict.fromkeys([*columns.texts, *names])]):
         texts = [chunk.texts[name] for name in names]
-        yield Block(chunk.places, columns.of(chunk), chunk.share_read, texts)
+        yield FeatureBlock(chunk.places, columns.of(chunk), chunk.share_read, texts)

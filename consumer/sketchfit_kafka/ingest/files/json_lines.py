@@ -10,7 +10,7 @@ from sketchfit_kafka.ingest.decoders.base import Wanted
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable, Record
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
 from sketchfit_kafka.ingest.decoders.values import plain_value
-from sketchfit_kafka.ingest.files.source import NOT_UTF8, Source
+from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, InputFile
 from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
 
 _HEAD_ROWS = 1000
@@ -30,7 +30,7 @@ def flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 class JsonLinesTable(Table):
     """`names` are those of the first rows; others are looked for only when asked for."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         super().__init__(source.name, [])
         self._source = source
         with closing(self._records()) as records:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sketchfit.errors import SketchfitError
 from sketchfit_kafka.ingest.files.csv_table import CsvTable
+from sketchfit_kafka.ingest.files.input_file import Dialect, InputFile, open_file
 from sketchfit_kafka.ingest.files.json_lines import JsonLinesTable
-from sketchfit_kafka.ingest.files.source import Dialect, Source, open_source
 from sketchfit_kafka.ingest.files.table import Table
 
 __all__ = ["Dialect", "open_table"]
@@ -16,7 +16,7 @@ __all__ = ["Dialect", "open_table"]
 @contextmanager
 def open_table(path: Path, dialect: Dialect, wanted: Collection[str] = ()) -> Iterator[Table]:
     """`wanted` are names that the header should have, which tell it from a title."""
-    with open_source(path, dialect.encoding) as source:
+    with open_file(path, dialect.encoding) as source:
         is_parquet = source.magic.startswith(b"PAR1")
         if not is_parquet and not _is_json(source):
             yield CsvTable(source, wanted, dialect)
@@ -30,7 +30,7 @@ def open_table(path: Path, dialect: Dialect, wanted: Collection[str] = ()) -> It
             yield JsonLinesTable(source)
 
 
-def _is_json(source: Source) -> bool:
+def _is_json(source: InputFile) -> bool:
     with source.lines() as lines:
         head = block.lines() if (block := lines.block(4096)) else []
     text = "".join(line for line in head if not line.startswith(("#", "//", "```")))

@@ -9,7 +9,7 @@ import pyarrow.parquet
 
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit_kafka.ingest.decoders.arrow_columns import column_in
-from sketchfit_kafka.ingest.files.source import Source
+from sketchfit_kafka.ingest.files.input_file import InputFile
 from sketchfit_kafka.ingest.files.table import Chunk, Table
 
 _MOST_ROWS = 65536
@@ -21,7 +21,7 @@ _PANDAS_INDEX = "__index_level_"
 class ParquetTable(Table):
     unit = "row"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         super().__init__(source.name, [])
         with self._reading():
             # Buffered, so that a large row group is not read whole.

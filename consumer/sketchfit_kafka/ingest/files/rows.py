@@ -21,7 +21,7 @@ from sketchfit_kafka.config.sections import Input
 from sketchfit_kafka.ingest.columns import labels_in, times_in
 from sketchfit_kafka.ingest.files.features import FeatureColumns
 from sketchfit_kafka.ingest.files.filters import RowFilter
-from sketchfit_kafka.ingest.files.numerals import MISSING
+from sketchfit_kafka.ingest.files.numbers import MISSING
 from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
 from sketchfit_kafka.ingest.labels import label_parser
 from sketchfit_kafka.ingest.row_ids import hashed
@@ -53,7 +53,7 @@ class Roles(NamedTuple):
         return [name for name in (self.label, self.id, self.time) if name is not None]
 
 
-class Image(NamedTuple):
+class FileImage(NamedTuple):
     """Some rows as they are, or as they stood before an update."""
 
     labels: Integers
@@ -62,12 +62,12 @@ class Image(NamedTuple):
     times: Floats | None
 
 
-class Rows(NamedTuple):
+class FileRows(NamedTuple):
     places: Sequence[int]
     ids: Column | None
     keys: Hashes | None
-    after: Image | None  # None for rows that are deleted by id
-    before: Image | None
+    after: FileImage | None  # None for rows that are deleted by id
+    before: FileImage | None
     deciding: dict[str, Column]  # the fields that `where` names
     share_read: float
 
@@ -132,7 +132,7 @@ class RowReader:
                 '--op delete, then the new ones, or use updates = "upserts"'
             )
 
-    def rows(self, skip: int = 0) -> Iterator[Rows]:
+    def rows(self, skip: int = 0) -> Iterator[FileRows]:
         images = [names for names in (self._after, self._before) if names]
         numbers = [name for each in images for name in each.features.numbers]
         texts = [n for each in images for n in (each.label, each.time, *each.features.texts) if n]
@@ -164,7 +164,7 @@ class RowReader:
             left_out |= parsed(chunk.texts[names.label], self._is_no_label, np.bool_)
         return left_out
 
-    def _rows(self, chunk: Chunk, names: _Names | None) -> Rows:
+    def _rows(self, chunk: Chunk, names: _Names | None) -> FileRows:
         faults, keys = Faults(len(chunk.places)), None
         if chunk.ids is not None:
             keys, given = hashed(chunk.ids, self._settings.seed, faults)
@@ -177,7 +177,7 @@ class RowReader:
         for row, error in faults.errors():
             raise self._table.error(chunk.places[row], self._worded(error))
         deciding = self._filter.deciding(chunk)
-        return Rows(chunk.places, chunk.ids, keys, after, before, deciding, chunk.share_read)
+        return FileRows(chunk.places, chunk.ids, keys, after, before, deciding, chunk.share_read)
 
     def _names(self, prefix: str) -> _Names:
         table, roles = self._table, self._roles
@@ -209,7 +209,7 @@ class RowReader:
             table.notes.append(f"{table.name} has no column {listed}; those cells are left alone")
         return [each for each in features if each.name not in absent]
 
-    def _image(self, chunk: Chunk, names: _Names, faults: Faults, tally: Tally | None) -> Image:
+    def _image(self, chunk: Chunk, names: _Names, faults: Faults, tally: Tally | None) -> FileImage:
         parse = label_parser(self._roles.positive, names.label)
         labels = labels_in(
             chunk.texts[names.label],
@@ -227,7 +227,7 @@ class RowReader:
         matrix = self._encoder.encode(
             features, faults, absent_is_zero=True, additive=additive, tally=tally
         )
-        return Image(labels, features, matrix, times)
+        return FileImage(labels, features, matrix, times)
 
     def _is_no_label(self, value: object) -> bool:
         """With `positive`, any other value is 0. "None" may well be such a value, but not NA."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sketchfit.errors import SketchfitError, did_you_mean, quoted
 from sketchfit.features.columns import Coded, Column, coded, taken
 from sketchfit.utils.arrays import Flags
-from sketchfit_kafka.ingest.files.source import NOT_UTF8, is_undecoded
+from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, is_undecoded
 
 
 class Chunk(NamedTuple):

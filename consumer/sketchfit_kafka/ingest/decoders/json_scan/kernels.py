@@ -1,4 +1,4 @@
-"""The compiled walk through messages. Nothing here checks bounds: `Scanner` makes the room."""
+"""The compiled walk through messages. Nothing here checks bounds: `JsonScanner` makes the room."""
 
 from typing import Any
 
@@ -15,11 +15,11 @@ from sketchfit_kafka.ingest.decoders.json_scan.layout import (
     TOKEN,
     UNUSUAL,
     UNWANTED,
-    Entries,
-    Fields,
-    Keys,
-    Source,
-    Strangers,
+    FieldArrays,
+    KeyTable,
+    MapArrays,
+    NewKeys,
+    ScanInput,
 )
 from sketchfit_kafka.ingest.decoders.json_scan.tokens import (
     BACKSLASH,
@@ -46,7 +46,9 @@ _ZERO: Any = np.int64(0)  # For a literal, the parts would be compiled once more
 
 
 @kernel
-def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers: Strangers) -> int:
+def scan(
+    source: ScanInput, keys: KeyTable, fields: FieldArrays, entries: MapArrays, new_keys: NewKeys
+) -> int:
     """Return the number of rows."""
     stack = np.empty((DEEPEST + 1, 4), np.int64)
     start: int = _ZERO
@@ -57,7 +59,7 @@ def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers
             fields.kinds[row, node], fields.numbers[row, node] = ABSENT, np.nan
         for each in range(len(entries.starts)):
             entries.starts[each, row + 1] = entries.starts[each, row]
-        if _message(source, start, keys, fields, entries, strangers, row, stack) == end:
+        if _message(source, start, keys, fields, entries, new_keys, row, stack) == end:
             fields.places[row] = place
             row += 1
         start = end + 1
@@ -66,12 +68,12 @@ def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers
 
 @inlined
 def _message(
-    source: Source,
+    source: ScanInput,
     at: int,
-    keys: Keys,
-    fields: Fields,
-    entries: Entries,
-    strangers: Strangers,
+    keys: KeyTable,
+    fields: FieldArrays,
+    entries: MapArrays,
+    new_keys: NewKeys,
     row: int,
     stack: Integers,
 ) -> int:
@@ -83,7 +85,7 @@ def _message(
     # The object being read, where it began, its last key, and how many it has had.
     node = key = count = _ZERO
     begun = at
-    depth, flags, is_strange = 0, 0, False
+    depth, flags, has_new_key = 0, 0, False
     at = past_space(text, at + 1)
     while True:
         if byte(text, at) == CLOSE:
@@ -93,8 +95,8 @@ def _message(
             fields.seen[node] |= 1 << OBJECT
             at = past_space(text, at + 1)
             if not depth:
-                strangers.totals[1] += is_strange
-                return DECLINED if is_strange or flags & _WRAPPER == _WRAPPER else at
+                new_keys.totals[1] += has_new_key
+                return DECLINED if has_new_key or flags & _WRAPPER == _WRAPPER else at
             depth -= 1
             node, begun = stack[depth, 0], stack[depth, 1]
             key, count = stack[depth, 2], stack[depth, 3]
@@ -105,14 +107,14 @@ def _message(
             at = past_space(text, at + 1)
         if byte(text, at) != QUOTE:
             return DECLINED
-        at, found = _key(source, at + 1, node, key, keys, strangers)
+        at, found = _key(source, at + 1, node, key, keys, new_keys)
         if at == DECLINED:
             return DECLINED
         at = past_space(text, at)
         if byte(text, at) != COLON or keys.known[found].flags & UNUSUAL:
             return DECLINED
         at = past_space(text, at + 1)
-        is_strange |= not found
+        has_new_key |= not found
         key, count = found or node, count + 1
         flags |= keys.known[found].flags
         target, role, first = keys.known[found].target, keys.roles[U64(node)], byte(text, at)
@@ -158,7 +160,7 @@ def _message(
 
 
 @inlined
-def _is_key_at(source: Source, at: int, key: int, keys: Keys) -> bool:
+def _is_key_at(source: ScanInput, at: int, key: int, keys: KeyTable) -> bool:
     """No key holds a zero byte, so this stops at the message's end."""
     size, word = keys.known[U64(key)].size, U64(keys.known[U64(key)].first_word)
     while size > 8:
@@ -170,7 +172,7 @@ def _is_key_at(source: Source, at: int, key: int, keys: Keys) -> bool:
 
 @inlined
 def _key(
-    source: Source, at: int, node: int, last: int, keys: Keys, strangers: Strangers
+    source: ScanInput, at: int, node: int, last: int, keys: KeyTable, new_keys: NewKeys
 ) -> tuple[int, int]:
     """From just after a key's opening quote: where it ends, and which it is, or 0 if it is new."""
     key = np.int64(keys.known[U64(last)].next)
@@ -187,16 +189,16 @@ def _key(
             keys.known[U64(last)].next = key
             return end, key  # type: ignore[return-value]
         slot = (slot + U64(1)) & mask
-    count = strangers.totals[0]
-    if count < len(strangers.found):
-        strangers.found[count, 0], strangers.found[count, 1] = node, at
-        strangers.found[count, 2], strangers.found[count, 3] = end, first
-        strangers.totals[0] += 1
+    count = new_keys.totals[0]
+    if count < len(new_keys.found):
+        new_keys.found[count, 0], new_keys.found[count, 1] = node, at
+        new_keys.found[count, 2], new_keys.found[count, 3] = end, first
+        new_keys.totals[0] += 1
     return end, 0
 
 
 @kernel
-def distinct_tokens(source: Source, spans: Integers) -> tuple[Integers, Bytes]:
+def distinct_tokens(source: ScanInput, spans: Integers) -> tuple[Integers, Bytes]:
     """Number the texts from 1, and write each once in a JSON list that starts with null.
 
     An empty span is that null.
@@ -231,7 +233,7 @@ def distinct_tokens(source: Source, spans: Integers) -> tuple[Integers, Bytes]:
 
 
 @inlined
-def _is_same(source: Source, span: int, start: int, end: int) -> bool:
+def _is_same(source: ScanInput, span: int, start: int, end: int) -> bool:
     other = span >> 32
     if (span & 0xFFFFFFFF) - other != end - start:
         return False

@@ -28,7 +28,7 @@ KEY = np.dtype(
 )
 
 
-class Source(NamedTuple):
+class ScanInput(NamedTuple):
     """Every message is followed by a zero byte, which ends any token, and the last by more."""
 
     text: Bytes
@@ -36,7 +36,7 @@ class Source(NamedTuple):
     lengths: Integers
 
 
-class Keys(NamedTuple):
+class KeyTable(NamedTuple):
     """Every key that has been met in a wanted object, as it was spelt."""
 
     roles: Integers  # by node
@@ -45,7 +45,7 @@ class Keys(NamedTuple):
     words: Hashes  # the keys' bytes, each padded with zeros to whole words
 
 
-class Fields(NamedTuple):
+class FieldArrays(NamedTuple):
     """By row, then node. A declined message's row is used again by the next."""
 
     places: Integers  # of each row's message
@@ -55,7 +55,7 @@ class Fields(NamedTuple):
     seen: Integers  # by node, a bit for each kind
 
 
-class Entries(NamedTuple):
+class MapArrays(NamedTuple):
     """By map, then entry."""
 
     starts: Integers  # by map, then row
@@ -65,7 +65,7 @@ class Entries(NamedTuple):
     last_seen: Integers  # by name, where the object that last had it began
 
 
-class Strangers(NamedTuple):
+class NewKeys(NamedTuple):
     """The keys that are not known yet: each a node, a start, an end and a hash."""
 
     found: Integers

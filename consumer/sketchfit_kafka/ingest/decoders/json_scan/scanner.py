@@ -3,61 +3,66 @@
 import numpy as np
 
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
-from sketchfit_kafka.ingest.decoders.connect import Typing
+from sketchfit_kafka.ingest.decoders.connect import ConnectTypes
 from sketchfit_kafka.ingest.decoders.json_scan import kernels
-from sketchfit_kafka.ingest.decoders.json_scan.layout import Entries, Fields, Source, Strangers
-from sketchfit_kafka.ingest.decoders.json_scan.table import ScannedTable
-from sketchfit_kafka.ingest.decoders.json_scan.vocabulary import Tree, Vocabulary
+from sketchfit_kafka.ingest.decoders.json_scan.key_cache import KeyCache, PathTree
+from sketchfit_kafka.ingest.decoders.json_scan.layout import (
+    FieldArrays,
+    MapArrays,
+    NewKeys,
+    ScanInput,
+)
+from sketchfit_kafka.ingest.decoders.json_scan.table import JsonScanTable
 
 _SHORTEST_ENTRY = len('"":1,')
-_MOST_STRANGERS = 8192
+_MOST_NEW_KEYS = 8192
 # A batch is scanned again once its new keys are learnt, unless so few messages had any.
 _FEW = 0.02
 _MOST_SCANS = 6
 
 
-class Scanner:
+class JsonScanner:
     def __init__(self, wanted: Wanted) -> None:
-        self._tree = Tree(wanted)
-        self._vocabulary = Vocabulary(self._tree)
+        self._tree = PathTree(wanted)
+        self._key_cache = KeyCache(self._tree)
 
-    def scan(self, bodies: Bodies, typing: Typing) -> Decoded:
+    def scan(self, bodies: Bodies, types: ConnectTypes) -> Decoded:
         """The bodies that are plainly valid, and that the plain rules would read no further."""
         joined = bodies.joined
         windows = np.ndarray(len(joined) - 7, "<u8", joined, strides=(1,))
-        source = Source(np.frombuffer(joined, np.uint8), windows, bodies.lengths)
-        if self._vocabulary.is_full:
-            self._vocabulary = Vocabulary(self._tree)
-        vocabulary = self._vocabulary
+        source = ScanInput(np.frombuffer(joined, np.uint8), windows, bodies.lengths)
+        if self._key_cache.is_full:
+            self._key_cache = KeyCache(self._tree)
+        key_cache = self._key_cache
         for _ in range(_MOST_SCANS):
             fields, entries = self._room(len(bodies), len(joined))
-            names = list(vocabulary.names)
-            strangers = Strangers(np.empty((_MOST_STRANGERS, 4), np.int64), np.zeros(2, np.int64))
-            rows = kernels.scan(source, vocabulary.keys, fields, entries, strangers)
-            found = strangers.found[: strangers.totals[0]].tolist()
+            names = list(key_cache.names)
+            new_keys = NewKeys(np.empty((_MOST_NEW_KEYS, 4), np.int64), np.zeros(2, np.int64))
+            rows = kernels.scan(source, key_cache.keys, fields, entries, new_keys)
+            found = new_keys.found[: new_keys.totals[0]].tolist()
             for new in dict.fromkeys((node, joined[a:b], slot) for node, a, b, slot in found):
-                vocabulary.learn(*new)
-            if strangers.totals[1] <= _FEW * len(bodies) or vocabulary.is_full:
+                key_cache.learn(*new)
+            if new_keys.totals[1] <= _FEW * len(bodies) or key_cache.is_full:
                 break
-        table = ScannedTable(self._tree, source, fields, entries, names, rows, typing)
+        table = JsonScanTable(self._tree, source, fields, entries, names, rows, types)
         return Decoded(fields.places[:rows], table)
 
-    def _room(self, count: int, size: int) -> tuple[Fields, Entries]:
+    def _room(self, count: int, size: int) -> tuple[FieldArrays, MapArrays]:
         """Most of it is never touched, and so costs nothing."""
         nodes, maps = len(self._tree.roles), len(self._tree.wanted.maps)
         cells, room = (count, nodes), (maps, size // _SHORTEST_ENTRY + 1)
-        fields = Fields(
+        fields = FieldArrays(
             places=np.empty(count, np.int64),
             kinds=np.empty(cells, np.int8),
             numbers=np.empty(cells),
             spans=np.empty(cells, np.int64),
             seen=np.zeros(nodes, np.int64),
         )
-        entries = Entries(
+        entries = MapArrays(
             starts=np.zeros((maps, count + 1), np.int64),
             names=np.empty(room, np.int32),
             numbers=np.empty(room),
             spans=np.empty(room, np.int64),
-            last_seen=np.full(len(self._vocabulary.names), -1),
+            last_seen=np.full(len(self._key_cache.names), -1),
         )
         return fields, entries

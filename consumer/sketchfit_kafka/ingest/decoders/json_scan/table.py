@@ -1,4 +1,4 @@
-"""The kernel's arrays as a `Table`."""
+"""The kernel's arrays as a `MessageTable`."""
 
 from typing import Any
 
@@ -7,17 +7,17 @@ import numpy as np
 from sketchfit.features.columns import Coded, Column, Members, coded
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.ingest.decoders.base import OBJECT, OTHER, Path
-from sketchfit_kafka.ingest.decoders.connect import Typing
+from sketchfit_kafka.ingest.decoders.connect import ConnectTypes
 from sketchfit_kafka.ingest.decoders.json_scan import kernels
+from sketchfit_kafka.ingest.decoders.json_scan.key_cache import PathTree
 from sketchfit_kafka.ingest.decoders.json_scan.layout import (
     FRACTION,
     TOKEN,
     WHOLE,
-    Entries,
-    Fields,
-    Source,
+    FieldArrays,
+    MapArrays,
+    ScanInput,
 )
-from sketchfit_kafka.ingest.decoders.json_scan.vocabulary import Tree
 from sketchfit_kafka.ingest.decoders.json_text import parse_checked
 from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
 
@@ -25,16 +25,16 @@ _NUMBERS = 1 << WHOLE | 1 << FRACTION
 _TEXTS = 1 << TOKEN | 1 << OBJECT
 
 
-class ScannedTable:
+class JsonScanTable:
     def __init__(
         self,
-        tree: Tree,
-        source: Source,
-        fields: Fields,
-        entries: Entries,
+        tree: PathTree,
+        source: ScanInput,
+        fields: FieldArrays,
+        entries: MapArrays,
         names: list[str],
         rows: int,
-        typing: Typing,
+        types: ConnectTypes,
     ) -> None:
         self._tree = tree
         self._source = source
@@ -44,7 +44,7 @@ class ScannedTable:
         self._seen = fields.seen.tolist()
         self._entries = entries
         self._names = names
-        self._typing = typing
+        self._types = types
         self._columns: dict[Path, Column] = {}
 
     def __len__(self) -> int:
@@ -53,7 +53,7 @@ class ScannedTable:
     def column(self, path: Path) -> Column:
         if path not in self._columns:
             column = self._as_written(self._tree.nodes[path])
-            if typed := self._typing.decoder_at(path, self._tree.wanted.names):
+            if typed := self._types.decoder_at(path, self._tree.wanted.names):
                 codes, distinct = coded(column)
                 column = Coded(codes, [typed(_whole(each)) for each in distinct])
             self._columns[path] = _plain(column) if isinstance(column, Coded) else column
@@ -74,18 +74,18 @@ class ScannedTable:
         others = self._tokens(spans[np.isnan(numbers)])
         return Members(starts, Coded(names, self._names), numbers, _plain(others))
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         return Coded(np.zeros(len(self), np.int8), [None])  # The kernel declines them.
 
     def document(self, row: int) -> Any:
         start, end = divmod(int(self._spans[row, 0]), 1 << 32)
-        return self._typing.decoded(parse_checked(self._source.text[start:end].tobytes()))
+        return self._types.decoded(parse_checked(self._source.text[start:end].tobytes()))
 
     def schema(self, row: int) -> Any:
-        return self._typing.wrapper_schema
+        return self._types.wrapper_schema
 
     def wrapped(self) -> Flags:
-        return np.full(len(self), self._typing.wrapper_schema is not None)
+        return np.full(len(self), self._types.wrapper_schema is not None)
 
     def _as_written(self, node: int) -> Column:
         seen, numbers = self._seen[node], self._numbers[:, node]

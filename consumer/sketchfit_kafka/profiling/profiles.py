@@ -11,7 +11,7 @@ from sketchfit.features.columns import Column, coded
 from sketchfit.features.encoder import Encoder
 from sketchfit.features.faults import Faults
 from sketchfit.features.feature import LARGEST_VALUE, Feature, category_text
-from sketchfit_kafka.ingest.files.source import NOT_UTF8, is_undecoded
+from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, is_undecoded
 from sketchfit_kafka.ingest.files.table import Table
 
 FILE_ROWS = 100_000
@@ -22,7 +22,7 @@ _FILLING = Encoder([Feature("x", fill=0, clip=(-LARGEST_VALUE, LARGEST_VALUE))])
 
 
 @dataclass
-class Profile:
+class ColumnProfile:
     rows: int = 0
     blanks: int = 0
     counts: Counter[str] = field(default_factory=Counter)  # of the first values, up to a limit
@@ -51,17 +51,17 @@ class Profile:
 
 
 @dataclass
-class Survey:
-    origin: str
-    profiles: dict[str, Profile]
+class DataProfile:
+    description: str
+    profiles: dict[str, ColumnProfile]
     is_complete: bool  # whether that was all of the data
 
 
-def survey_table(table: Table, wanted: Sequence[str]) -> Survey:
+def profile_table(table: Table, wanted: Sequence[str]) -> DataProfile:
     names = [table.column(name, "a feature") for name in wanted]
     if any(map(is_undecoded, names)):
         raise SketchfitError(f"{table.name}: the header {NOT_UTF8}")
-    profiles = {name: Profile() for name in names}
+    profiles = {name: ColumnProfile() for name in names}
     rows = 0
     for chunk in table.chunks(names, names) if names else ():
         if rows + len(chunk.places) > FILE_ROWS:
@@ -70,11 +70,11 @@ def survey_table(table: Table, wanted: Sequence[str]) -> Survey:
             profile.add(chunk.numbers[name], chunk.texts[name])
         if (rows := rows + len(chunk.places)) == FILE_ROWS:
             break
-    return Survey(f"{rows:,} rows of {table.name}", profiles if rows else {}, rows < FILE_ROWS)
+    return DataProfile(f"{rows:,} rows of {table.name}", profiles if rows else {}, rows < FILE_ROWS)
 
 
 def begins_with_numbers(table: Table, wanted: Sequence[str]) -> bool:
-    """Whether the first rows hold only numbers and gaps. Far quicker than a survey."""
+    """Whether the first rows hold only numbers and gaps. Far quicker than a full profile."""
     names = [table.column(name, "the feature") for name in wanted]
     for chunk in table.chunks(names, []) if names else ():
         return all(_accepts(_FILLING, each, len(chunk.places)) for each in chunk.numbers.values())

@@ -9,8 +9,8 @@ from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.columns import column_from
 from sketchfit_kafka.ingest.decoders.documents import Record
-from sketchfit_kafka.survey import doubts
-from sketchfit_kafka.survey.guesses import (
+from sketchfit_kafka.profiling import warnings
+from sketchfit_kafka.profiling.guesses import (
     ID_NAME,
     Guess,
     guess_feature,
@@ -20,11 +20,11 @@ from sketchfit_kafka.survey.guesses import (
     lacks_labels,
     named,
 )
-from sketchfit_kafka.survey.identity import RowId, better_than_keys, keyed_by
-from sketchfit_kafka.survey.kinds import Choice, Keys, choose_kind
-from sketchfit_kafka.survey.profiles import Profile, Survey
-from sketchfit_kafka.survey.shapes import Shape, fields_of, shape_of
-from sketchfit_kafka.survey.topic import TopicSample
+from sketchfit_kafka.profiling.identity import RowId, better_than_keys, keyed_by
+from sketchfit_kafka.profiling.kinds import KeyStatistics, KindChoice, choose_kind
+from sketchfit_kafka.profiling.profiles import ColumnProfile, DataProfile
+from sketchfit_kafka.profiling.shapes import MessageShape, fields_of, shape_of
+from sketchfit_kafka.profiling.topic import TopicSample
 
 _MOST_FIELDS = 10_000
 _SOFT_DELETE = re.compile(r"(?i)_?(is_?)?deleted")
@@ -40,7 +40,7 @@ _KINDS = {
 }
 
 
-class Wishes(NamedTuple):
+class GivenOptions(NamedTuple):
     """What the user has said."""
 
     label: str | None
@@ -56,76 +56,76 @@ class Setting(NamedTuple):
 
 
 class Plan(NamedTuple):
-    origin: str
+    description: str
     settings: dict[str, Setting]
     features: list[Guess]
     flags: dict[str, Setting]  # for a file, what `fit` and `send` need to be told
     warnings: Sequence[str] = ()
 
 
-def plan_file(survey: Survey, wishes: Wishes) -> Plan:
-    flags = _label(survey, wishes)
-    if id := named(survey, wishes.id, "--id") if wishes.id else guess_id(survey):
+def plan_file(data: DataProfile, options: GivenOptions) -> Plan:
+    flags = _label(data, options)
+    if id := named(data, options.id, "--id") if options.id else guess_id(data):
         flags["id"] = Setting(id)
-    elif wishes.updates == "upserts":
+    elif options.updates == "upserts":
         raise SketchfitError("upserts replace rows by their ids; name that column with --id")
-    updates = wishes.updates or "rows"
-    hint = '; "upserts" change rows by id alone' * (wishes.updates is None)
+    updates = options.updates or "rows"
+    hint = '; "upserts" change rows by id alone' * (options.updates is None)
     settings = {"format": Setting("json", _FORMATS["json"])}
     settings["updates"] = Setting(updates, _KINDS[updates] + hint)
-    return Plan(survey.origin, settings, _features(survey, flags, ()), flags)
+    return Plan(data.description, settings, _features(data, flags, ()), flags)
 
 
-def plan_topic(sample: TopicSample, wishes: Wishes) -> Plan:
-    """Raises `UndecidedError` if it takes `wishes.updates` to tell."""
+def plan_topic(sample: TopicSample, options: GivenOptions) -> Plan:
+    """Raises `UndecidedError` if it takes `options.updates` to tell."""
     values = [event.value for event in sample.events if event.value is not None]
     shape = shape_of(values)
-    keys, survey = Keys(sample, shape), _survey(sample, shape, values)
-    if wishes.updates:
-        choice = Choice(wishes.updates, _KINDS[wishes.updates])
+    keys, data = KeyStatistics(sample, shape), _profile_rows(sample, shape, values)
+    if options.updates:
+        choice = KindChoice(options.updates, _KINDS[options.updates])
     else:
-        has_id = wishes.id or _row_id(survey) or better_than_keys(sample, shape)
+        has_id = options.id or _row_id(data) or better_than_keys(sample, shape)
         choice = choose_kind(sample, shape, keys, has_id=bool(has_id))
     settings = {"format": Setting(shape.format, _FORMATS[shape.format])}
     settings["updates"] = Setting(*choice)
     if shape.format == "json":
         # A feature that our own messages name and the settings do not would get them rejected.
-        ignored = {named(survey, name, "--ignore") for name in wishes.ignored}
-        kept = [name for name in survey.profiles if name not in ignored]
+        ignored = {named(data, name, "--ignore") for name in options.ignored}
+        kept = [name for name in data.profiles if name not in ignored]
         return Plan(
-            survey.origin, settings, [guess_feature(survey, n, keep=True) for n in kept], {}
+            data.description, settings, [guess_feature(data, n, keep=True) for n in kept], {}
         )
 
     is_table = choice.updates == "upserts"
-    if shape.format == "flat" and not (is_table and _holds_label(survey, wishes)):
-        shape = shape._replace(row=None) if is_table else Shape("flat")
-        survey = _survey(sample, shape, values)
+    if shape.format == "flat" and not (is_table and _holds_label(data, options)):
+        shape = shape._replace(row=None) if is_table else MessageShape("flat")
+        data = _profile_rows(sample, shape, values)
     own = better_than_keys(sample, shape) if is_table else None
     inside = "after." if shape.format == "debezium" else f"{shape.row}." if shape.row else ""
-    label = _label(survey, wishes)
+    label = _label(data, options)
     if is_table and shape.format == "flat":
-        settings |= _envelope(shape, values, survey, label["label"].value)
+        settings |= _envelope(shape, values, data, label["label"].value)
     settings |= label
-    if wishes.id:
-        settings["id"] = Setting(named(survey, wishes.id, "--id"))
+    if options.id:
+        settings["id"] = Setting(named(data, options.id, "--id"))
     elif is_table:
-        settings |= _id_of_rows(sample, survey, keys, own, inside)
+        settings |= _id_of_rows(sample, data, keys, own, inside)
     elif shape.format == "flat" and keys.pairs:
         settings |= _id_of_events(keys, settings)
     marks = settings["delete_when"].value if "delete_when" in settings else ()
     taken = {name.removeprefix(inside) for name in marks if name.startswith(inside)}
-    taken |= {named(survey, name, "--ignore") for name in wishes.ignored}
+    taken |= {named(data, name, "--ignore") for name in options.ignored}
     if is_table or shape.format == "debezium" or not keys.pairs:
         taken |= {name.removeprefix(inside) for name in keys.fields if name.startswith(inside)}
-    plan = Plan(survey.origin, settings, _features(survey, settings, taken), {})
+    plan = Plan(data.description, settings, _features(data, settings, taken), {})
     if not is_table:
-        return plan._replace(warnings=list(doubts.of_events(sample, shape, survey)))
-    warnings = _doubts_of_table(plan, sample, shape, own, inside)
-    return plan._replace(warnings=[*warnings, *doubts.of_deletion_times(survey)])
+        return plan._replace(warnings=list(warnings.of_events(sample, shape, data)))
+    found = _table_warnings(plan, sample, shape, own, inside)
+    return plan._replace(warnings=[*found, *warnings.of_deletion_times(data)])
 
 
-def _doubts_of_table(
-    plan: Plan, sample: TopicSample, shape: Shape, own: RowId | None, inside: str
+def _table_warnings(
+    plan: Plan, sample: TopicSample, shape: MessageShape, own: RowId | None, inside: str
 ) -> Iterator[str]:
     id = plan.settings.get("id")
     if own and not id:
@@ -135,10 +135,12 @@ def _doubts_of_table(
         )
     used = [plan.settings["label"].value, *(g.feature["name"] for g in plan.features if g.is_used)]
     rows = keyed_by(id.value, sample, shape) if id and shape.format == "flat" else sample
-    yield from doubts.of_table(rows, shape, [inside + name for name in used])
+    yield from warnings.of_table(rows, shape, [inside + name for name in used])
 
 
-def _survey(sample: TopicSample, shape: Shape, values: Sequence[Record]) -> Survey:
+def _profile_rows(
+    sample: TopicSample, shape: MessageShape, values: Sequence[Record]
+) -> DataProfile:
     rows = [row for row in map(shape.row_of, values) if row is not None]
     columns: dict[str, list[Any]] = defaultdict(list)
     for row in rows:
@@ -148,37 +150,37 @@ def _survey(sample: TopicSample, shape: Shape, values: Sequence[Record]) -> Surv
         raise SketchfitError(f"{sample.topic} has over {_MOST_FIELDS:,} different fields")
     if not columns:
         raise SketchfitError(f"no message that was read from {sample.topic} holds a row")
-    profiles = {name: Profile() for name in columns}
+    profiles = {name: ColumnProfile() for name in columns}
     for name, given in columns.items():
         # In our own messages an absent feature is 0; in others' it is missing.
         column = column_from(given + [None] * (shape.format != "json") * (len(rows) - len(given)))
         profiles[name].add(column, column)
-    origin = f"{len(sample.messages):,} messages of {sample.topic}"
-    return Survey(origin, profiles, sample.is_complete)
+    description = f"{len(sample.messages):,} messages of {sample.topic}"
+    return DataProfile(description, profiles, sample.is_complete)
 
 
-def _holds_label(survey: Survey, wishes: Wishes) -> bool:
+def _holds_label(data: DataProfile, options: GivenOptions) -> bool:
     """If not, what looked like an envelope is the row itself, with an object in it."""
-    if wishes.label is None:
-        return any(len(profile.counts) == 2 for profile in survey.profiles.values())
+    if options.label is None:
+        return any(len(profile.counts) == 2 for profile in data.profiles.values())
     try:
-        return bool(named(survey, wishes.label, "--label"))
+        return bool(named(data, options.label, "--label"))
     except SketchfitError:
         return False
 
 
-def _label(survey: Survey, wishes: Wishes) -> dict[str, Setting]:
-    label = guess_label(survey, wishes.label, wishes.positive)
+def _label(data: DataProfile, options: GivenOptions) -> dict[str, Setting]:
+    label = guess_label(data, options.label, options.positive)
     settings = {"label": Setting(label)}
-    if wishes.positive is not None:
-        settings["positive"] = Setting(wishes.positive)
-    if lacks_labels(survey.profiles[label]):
+    if options.positive is not None:
+        settings["positive"] = Setting(options.positive)
+    if lacks_labels(data.profiles[label]):
         settings["skip_unlabelled"] = Setting(True, "some rows have no label yet")
     return settings
 
 
 def _envelope(
-    shape: Shape, values: Sequence[Record], survey: Survey, label: str
+    shape: MessageShape, values: Sequence[Record], data: DataProfile, label: str
 ) -> dict[str, Setting]:
     settings = {"row": Setting(shape.row, "the field that holds the row")} if shape.row else {}
     if shape.op:
@@ -186,7 +188,7 @@ def _envelope(
         marks = shape.deletes[0] if len(shape.deletes) == 1 else list(shape.deletes)
         reason = "as deletes were marked" if is_seen else "a guess, as no delete was seen: check it"
         return settings | {"delete_when": Setting({shape.op: marks}, reason)}
-    for name, profile in survey.profiles.items():
+    for name, profile in data.profiles.items():
         if _SOFT_DELETE.fullmatch(name) and name != label:
             mark = 1 if profile.counts.keys() <= {"0", "1"} else True
             path = f"{shape.row}.{name}" if shape.row else name
@@ -195,27 +197,27 @@ def _envelope(
     return settings
 
 
-def _row_id(survey: Survey) -> str | None:
+def _row_id(data: DataProfile) -> str | None:
     """A field called id, or else the only one that has the name of an id."""
-    likely = [n for n, each in survey.profiles.items() if ID_NAME.search(n) and not each.blanks]
+    likely = [n for n, each in data.profiles.items() if ID_NAME.search(n) and not each.blanks]
     likely = list(filter(is_called_id, likely)) or likely
     return likely[0] if len(likely) == 1 else None
 
 
 def _id_of_rows(
-    sample: TopicSample, survey: Survey, keys: Keys, own: RowId | None, inside: str
+    sample: TopicSample, data: DataProfile, keys: KeyStatistics, own: RowId | None, inside: str
 ) -> dict[str, Setting]:
     """None is needed where the key names the row, and a tombstone has nothing else."""
     if own and not (keys.count and (sample.is_compacted or keys.tombstones or inside == "after.")):
         return {"id": Setting(own.name, own.reason)}
     if not keys.count:
-        if (id := _row_id(survey)) is None:
+        if (id := _row_id(data)) is None:
             raise SketchfitError("the messages have no keys; name each row's id field with --id")
         return {"id": Setting(id, "the messages have no keys")}
     return {}
 
 
-def _id_of_events(keys: Keys, settings: dict[str, Setting]) -> dict[str, Setting]:
+def _id_of_events(keys: KeyStatistics, settings: dict[str, Setting]) -> dict[str, Setting]:
     """Rows with one id are sampled together or not at all, so the key must not be the id."""
     if keys.unique:
         return {"id": Setting(keys.unique[0], "it tells apart the events that share a key")}
@@ -224,12 +226,12 @@ def _id_of_events(keys: Keys, settings: dict[str, Setting]) -> dict[str, Setting
     return {"updates": Setting(updates, f"{reason}; {caveat}")}
 
 
-def _features(survey: Survey, roles: dict[str, Setting], taken: Collection[str]) -> list[Guess]:
+def _features(data: DataProfile, roles: dict[str, Setting], taken: Collection[str]) -> list[Guess]:
     taken = {*taken, *(roles[role].value for role in ("label", "id") if role in roles)}
-    guesses = [guess_feature(survey, n, keep=False) for n in survey.profiles if n not in taken]
+    guesses = [guess_feature(data, n, keep=False) for n in data.profiles if n not in taken]
     if not any(guess.is_used for guess in guesses):
         listed = ", ".join(quoted(guess.feature["name"]) for guess in guesses[:10])
         raise SketchfitError(
-            f"nothing in {survey.origin} can be a feature" + (listed and f": {listed}")
+            f"nothing in {data.description} can be a feature" + (listed and f": {listed}")
         )
     return guesses

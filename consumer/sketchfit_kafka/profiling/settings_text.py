@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sketchfit_kafka.survey.guesses import Guess
-from sketchfit_kafka.survey.plans import Plan
+from sketchfit_kafka.profiling.guesses import Guess
+from sketchfit_kafka.profiling.plans import Plan
 from sketchfit_kafka.utils.logs import printable
 
 _VARIABLE = re.compile(r"(?=\$\{[A-Za-z_]\w*(:-[^}]*)?\})")
@@ -34,7 +34,7 @@ def settings_text(
 ) -> str:
     """`clients` holds the [kafka] and [registry] tables."""
     lines = [
-        f"# Written by `sketchfit init` from {printable(plan.origin)}.",
+        f"# Written by `sketchfit init` from {printable(plan.description)}.",
         "# Check the features before the first run: changing them later means folding again.",
         "",
         f"name = {_toml(name)}  # also the consumer group, and the prefix of the service's topics",

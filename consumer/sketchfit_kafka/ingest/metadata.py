@@ -17,10 +17,10 @@ from sketchfit.features.columns import (
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Integers, starts_of
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, MessageTable, Wanted
 from sketchfit_kafka.ingest.decoders.json import JsonDecoder
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
-from sketchfit_kafka.ingest.envelopes.base import Keys
+from sketchfit_kafka.ingest.envelopes.base import MessageKeys
 from sketchfit_kafka.ingest.ids import position_of
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, too_large
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed, hashed_keys
@@ -29,10 +29,10 @@ JSON_KEY_STARTS = b'{"['
 _WHOLE_KEY = Wanted(fields=((),), maps=((),))
 
 
-class Origins(Protocol):
+class RowMetadata(Protocol):
     """Where the rows of a table came from."""
 
-    def keys(self, rows: Integers) -> Keys: ...
+    def keys(self, rows: Integers) -> MessageKeys: ...
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed: ...
 
@@ -57,7 +57,7 @@ class KeyReader:
         self.starts_json = np.isin(np.arange(256), list(starts))
 
 
-class MessageOrigins:
+class MessageMetadata:
     """A row for each message. Keys are decoded only if they turn out to be needed."""
 
     def __init__(self, reader: KeyReader, messages: Sequence[Message], as_json: Flags) -> None:
@@ -65,11 +65,11 @@ class MessageOrigins:
         self._messages = messages
         self._as_json = as_json
 
-    def keys(self, rows: Integers) -> Keys:
+    def keys(self, rows: Integers) -> MessageKeys:
         def fields(row: int | None) -> set[str]:
             return self._all_fields if row is None else self._fields(int(rows[row]))
 
-        return Keys(lambda: self._is_given[rows], fields)
+        return MessageKeys(lambda: self._is_given[rows], fields)
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed:
         (hashes, given), marks = self._hashes
@@ -121,7 +121,9 @@ class MessageOrigins:
         count, seed = len(self._messages), self._reader.seed
         whole, faults = Hashed(np.zeros(count, np.uint64), np.zeros(count, np.bool_)), Faults(count)
 
-        def read(rows: Integers, hashing: Callable[..., Hashed], keys: Column | Table) -> None:
+        def read(
+            rows: Integers, hashing: Callable[..., Hashed], keys: Column | MessageTable
+        ) -> None:
             marks = Faults(len(rows))
             whole.hashes[rows], whole.given[rows] = hashing(keys, seed, marks, self.prefixes(rows))
             faults.absorb(marks, rows)
@@ -149,15 +151,15 @@ class MessageOrigins:
         return {str(n) for m in each for n in (m.names.distinct if isinstance(m, Members) else m)}
 
 
-class BatchOrigins:
+class BatchMetadata:
     """The rows of one Arrow batch, whose Kafka key names none of them."""
 
     def __init__(self, reader: KeyReader, message: Message) -> None:
         self._qualifies = reader.qualifies
         self._message = message
 
-    def keys(self, rows: Integers) -> Keys:
-        return Keys(lambda: np.ones(len(rows), np.bool_), lambda _: set())
+    def keys(self, rows: Integers) -> MessageKeys:
+        return MessageKeys(lambda: np.ones(len(rows), np.bool_), lambda _: set())
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed:
         return Hashed(np.zeros(len(rows), np.uint64), np.zeros(len(rows), np.bool_))

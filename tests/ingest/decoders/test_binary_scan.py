@@ -12,8 +12,8 @@ from sketchfit.errors import RowError
 from sketchfit.features.columns import as_array
 from sketchfit_kafka.ingest.decoders.avro import AvroCodec
 from sketchfit_kafka.ingest.decoders.base import Bodies
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer
-from sketchfit_kafka.ingest.decoders.lockstep.parts import built
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import built
 from sketchfit_kafka.ingest.decoders.protobuf import ProtobufCodec
 from tests.ingest.accounts import avro_record
 from tests.ingest.local_registry import avro_bytes, proto_bytes, proto_class
@@ -177,7 +177,7 @@ def case(request):
 def scanned(codec, bodies):
     """The value of each message that was not declined, by its place."""
     buffer = Buffer(Bodies(bodies))
-    parts = [built(part, buffer) for part in codec.scan(buffer.lanes())]
+    parts = [built(part, buffer) for part in codec.scan(buffer.cursors())]
     return {
         row: value
         for rows, column in parts

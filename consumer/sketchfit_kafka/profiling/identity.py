@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sketchfit_kafka.survey.guesses import ID_NAME, is_called_id
-from sketchfit_kafka.survey.kinds import texts_of
-from sketchfit_kafka.survey.shapes import Shape
-from sketchfit_kafka.survey.topic import Event, TopicSample
+from sketchfit_kafka.profiling.guesses import ID_NAME, is_called_id
+from sketchfit_kafka.profiling.kinds import texts_of
+from sketchfit_kafka.profiling.shapes import MessageShape
+from sketchfit_kafka.profiling.topic import Event, TopicSample
 
 # Of the inserts that have a name of their own, times the later changes that come back to one.
 _LEAST_FIT = 0.5
@@ -18,7 +18,7 @@ class RowId(NamedTuple):
     reason: str
 
 
-def better_than_keys(sample: TopicSample, shape: Shape) -> RowId | None:
+def better_than_keys(sample: TopicSample, shape: MessageShape) -> RowId | None:
     """A producer may key its rows by their owner, give each change a new key, or give none."""
     if shape.format != "flat":
         return None
@@ -50,7 +50,7 @@ def better_than_keys(sample: TopicSample, shape: Shape) -> RowId | None:
     return None
 
 
-def keyed_by(name: str, sample: TopicSample, shape: Shape) -> TopicSample:
+def keyed_by(name: str, sample: TopicSample, shape: MessageShape) -> TopicSample:
     """The sample as it would be if this field were the key."""
 
     def keyed(event: Event) -> Event:

@@ -11,7 +11,7 @@ from sketchfit.errors import SketchfitError
 from sketchfit_kafka.ingest.decoders.arrow import HEADER
 from sketchfit_kafka.kafka.clients import Clients
 from sketchfit_kafka.kafka.cluster import TIMEOUT
-from sketchfit_kafka.sending.messages import Outgoing
+from sketchfit_kafka.sending.messages import FileMessage
 
 _PRODUCER = {
     "linger.ms": 50,
@@ -25,7 +25,7 @@ _PRODUCER = {
 _TRANSACTION = {"transaction.timeout.ms": 900_000, "message.timeout.ms": 0}
 
 
-class Publisher:
+class FileSender:
     """With a `transaction`, readers see all of the rows or none.
 
     It names the work, so that doing the same work again aborts what a killed run left open.
@@ -55,7 +55,7 @@ class Publisher:
             self._producer.begin_transaction()
             self._in_transaction = True
 
-    def publish(self, messages: Iterable[Outgoing]) -> None:
+    def publish(self, messages: Iterable[FileMessage]) -> None:
         produce, topic, extras = self._producer.produce, self._topic, self._extras
         report_one = partial(self._report, 1)
         for key, value, rows in messages:

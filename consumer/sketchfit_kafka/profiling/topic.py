@@ -20,7 +20,7 @@ from sketchfit_kafka.ingest.decoders.connect import unwrap
 from sketchfit_kafka.ingest.decoders.documents import Record
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
-from sketchfit_kafka.ingest.failures import Halt, Unavailable
+from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from sketchfit_kafka.kafka.clients import is_denied
 from sketchfit_kafka.kafka.cluster import TIMEOUT, Cluster, Partition
 
@@ -135,7 +135,7 @@ def _documents(
     try:
         tables = decoder.decode(messages, data, faults)
         return {row: t.document(at) for rows, t in tables for at, row in enumerate(rows.tolist())}
-    except (Halt, Unavailable) as error:
+    except (HaltError, Unavailable) as error:
         raise SketchfitError(str(error)) from None
 
 

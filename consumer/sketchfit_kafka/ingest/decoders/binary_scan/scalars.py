@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchfit.features.columns import Coded, Column, widened
 from sketchfit_kafka.ingest.decoders import numbers
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer, Spans
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer, Spans
 
 Read = Callable[[Buffer, Spans], Column]
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from sketchfit.errors import RowError, SketchfitError, did_you_mean, quoted
 from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, OTHER
 from sketchfit.features.slots import number_in
-from sketchfit_kafka.ingest.files.numerals import MISSING
+from sketchfit_kafka.ingest.files.numbers import MISSING
 from sketchfit_kafka.ingest.files.table import folded
 from sketchfit_kafka.ingest.labels import label_parser
-from sketchfit_kafka.survey.profiles import MOST_COUNTED, Profile, Survey
+from sketchfit_kafka.profiling.profiles import MOST_COUNTED, ColumnProfile, DataProfile
 
 _MOST_LISTED = 30
 _HASHED_COLUMNS = 64
@@ -50,27 +50,27 @@ class Guess(NamedTuple):
         return self.is_used and len(self.feature) == 1
 
 
-def named(survey: Survey, name: str, flag: str) -> str:
+def named(data: DataProfile, name: str, flag: str) -> str:
     """The column that a flag means, in the data's own spelling."""
-    alike = [each for each in survey.profiles if folded(each) == folded(name)]
+    alike = [each for each in data.profiles if folded(each) == folded(name)]
     if not alike:
         # A field inside an envelope may be named with it or without.
         tail = folded(name).rpartition(".")[2]
-        alike = [each for each in survey.profiles if folded(each).rpartition(".")[2] == tail]
+        alike = [each for each in data.profiles if folded(each).rpartition(".")[2] == tail]
         alike = alike if len(alike) == 1 else []
     if not alike:
-        listed = ", ".join(map(quoted, list(survey.profiles)[:10]))
-        hint = did_you_mean(name, survey.profiles) or f"; the first fields are {listed}"
-        raise SketchfitError(f"{flag}: there is no {quoted(name)} in {survey.origin}{hint}")
+        listed = ", ".join(map(quoted, list(data.profiles)[:10]))
+        hint = did_you_mean(name, data.profiles) or f"; the first fields are {listed}"
+        raise SketchfitError(f"{flag}: there is no {quoted(name)} in {data.description}{hint}")
     return name if name in alike else alike[0]
 
 
-def guess_label(survey: Survey, given: str | None, positive: str | None) -> str:
+def guess_label(data: DataProfile, given: str | None, positive: str | None) -> str:
     if given is None:
-        binary = [name for name, profile in survey.profiles.items() if len(profile.counts) == 2]
+        binary = [name for name, profile in data.profiles.items() if len(profile.counts) == 2]
         binary = [name for name in binary if not name.startswith("__")]
-        usual = [name for name in binary if not _odd_labels(survey.profiles[name])]
-        few = [name for name, each in survey.profiles.items() if len(each.counts) <= _MOST_LISTED]
+        usual = [name for name in binary if not _odd_labels(data.profiles[name])]
+        few = [name for name, each in data.profiles.items() if len(each.counts) <= _MOST_LISTED]
         found = [name for name in few if folded(name) in _LABEL_NAMES] or usual or binary
         if len(found) != 1:
             listed = ", ".join(map(quoted, binary[:10]))
@@ -79,9 +79,9 @@ def guess_label(survey: Survey, given: str | None, positive: str | None) -> str:
                 + (listed and f"; these have two values: {listed}")
             )
         given = found[0]
-    label = named(survey, given, "--label")
-    if positive is None and _odd_labels(survey.profiles[label]):
-        values = ", ".join(quoted(text) for text, _ in survey.profiles[label].counts.most_common(8))
+    label = named(data, given, "--label")
+    if positive is None and _odd_labels(data.profiles[label]):
+        values = ", ".join(quoted(text) for text, _ in data.profiles[label].counts.most_common(8))
         raise SketchfitError(
             f"the label {quoted(label)} holds {values}; say which counts as 1 with --positive"
         )
@@ -92,29 +92,29 @@ def is_called_id(name: str) -> bool:
     return name.lower() in ("id", "_id")
 
 
-def guess_id(survey: Survey) -> str | None:
+def guess_id(data: DataProfile) -> str | None:
     """A column of distinct values with the name of an id."""
-    for name, profile in survey.profiles.items():
+    for name, profile in data.profiles.items():
         if ID_NAME.search(name) and not profile.repeats and not profile.blanks:
             return name
     return None
 
 
-def is_text(profile: Profile) -> bool:
+def is_text(profile: ColumnProfile) -> bool:
     """As opposed to numbers, of which some may be spoilt."""
-    return not profile.is_number and not _spoilt_number(profile)
+    return not profile.is_number and not _malformed_number(profile)
 
 
-def is_spoilt(name: str, profile: Profile) -> bool:
+def has_malformed_number(name: str, profile: ColumnProfile) -> bool:
     """Whether a column would be a numeric feature, but for some of its values."""
     is_wanted = not (ID_NAME.search(name) or TIME_NAME.search(name))
     return is_wanted and not profile.is_number and not is_text(profile)
 
 
-def guess_feature(survey: Survey, name: str, *, keep: bool) -> Guess:
-    profile = survey.profiles[name]
+def guess_feature(data: DataProfile, name: str, *, keep: bool) -> Guess:
+    profile = data.profiles[name]
     feature: dict[str, Any] = {"name": name}
-    if not keep and (reason := _reason_to_leave_out(name, profile, survey.is_complete)):
+    if not keep and (reason := _reason_to_leave_out(name, profile, data.is_complete)):
         return Guess(feature, reason, is_used=False)
     if not is_text(profile):
         if profile.needs_fill:
@@ -130,7 +130,7 @@ def guess_feature(survey: Survey, name: str, *, keep: bool) -> Guess:
     return Guess(feature | {"hash": _HASHED_COLUMNS} | fill, reason)
 
 
-def _reason_to_leave_out(name: str, profile: Profile, is_complete: bool) -> str:
+def _reason_to_leave_out(name: str, profile: ColumnProfile, is_complete: bool) -> str:
     if not 0 < len(name) <= LONGEST_NAME or _GARBLED in name:
         return "its name is empty, too long or garbled"
     if profile.is_nested:
@@ -147,7 +147,7 @@ def _reason_to_leave_out(name: str, profile: Profile, is_complete: bool) -> str:
         return "it has only one value"
     if profile.is_number:
         return ""
-    if word := _spoilt_number(profile):
+    if word := _malformed_number(profile):
         return f"it looks like numbers, but {quoted(word)} is not one"
     filled = profile.rows - profile.blanks
     is_mostly_distinct = profile.rows > _MOST_LISTED and profile.repeats * 2 < filled
@@ -164,11 +164,11 @@ def _look_alikes(values: list[str]) -> str:
     return ""
 
 
-def _present(profile: Profile) -> list[str]:
+def _present(profile: ColumnProfile) -> list[str]:
     return [text for text in profile.counts if not profile.is_number or folded(text) not in MISSING]
 
 
-def _spoilt_number(profile: Profile) -> str:
+def _malformed_number(profile: ColumnProfile) -> str:
     """A value that keeps a column of numbers from being read as one, if it is such a column."""
     counts = {text: n for text, n in profile.counts.items() if folded(text) not in MISSING}
     words = [text for text in counts if not _NUMERIC.fullmatch(text) or _is_too_large(text)]
@@ -181,12 +181,12 @@ def _is_too_large(text: str) -> bool:
     return abs(number_in(text) or 0) > LARGEST_VALUE
 
 
-def lacks_labels(profile: Profile) -> bool:
+def lacks_labels(profile: ColumnProfile) -> bool:
     gaps = MISSING - {"none"}
     return bool(profile.blanks) or any(folded(text) in gaps for text in profile.counts)
 
 
-def _odd_labels(profile: Profile) -> bool:
+def _odd_labels(profile: ColumnProfile) -> bool:
     parse = label_parser()
     try:
         for text in profile.counts:

@@ -5,38 +5,38 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
 from sketchfit.errors import quoted
-from sketchfit_kafka.survey.guesses import is_called_id
-from sketchfit_kafka.survey.identity import keyed_by
-from sketchfit_kafka.survey.kinds import Keys
-from sketchfit_kafka.survey.profiles import Survey
-from sketchfit_kafka.survey.shapes import Shape
-from sketchfit_kafka.survey.topic import Event, TopicSample
+from sketchfit_kafka.profiling.guesses import is_called_id
+from sketchfit_kafka.profiling.identity import keyed_by
+from sketchfit_kafka.profiling.kinds import KeyStatistics
+from sketchfit_kafka.profiling.profiles import DataProfile
+from sketchfit_kafka.profiling.shapes import MessageShape
+from sketchfit_kafka.profiling.topic import Event, TopicSample
 
 _DELETION_TIME = re.compile(r"(?i)deleted_?(at|on|time|date)")
 _MOST_SNAPSHOTS = 3  # each inserts every row again
 
 
-def of_events(sample: TopicSample, shape: Shape, survey: Survey) -> Iterator[str]:
-    for name in filter(is_called_id, survey.profiles):
-        rows = Keys(keyed_by(name, sample, shape), shape)
-        if rows.pairs and not rows.event_id and name not in Keys(sample, shape).fields:
+def of_events(sample: TopicSample, shape: MessageShape, data: DataProfile) -> Iterator[str]:
+    for name in filter(is_called_id, data.profiles):
+        rows = KeyStatistics(keyed_by(name, sample, shape), shape)
+        if rows.pairs and not rows.event_id and name not in KeyStatistics(sample, shape).fields:
             yield (
                 f"{len(rows.pairs):,} of the messages repeat an earlier {quoted(name)}, and each "
                 f"will count. If they are versions of a row, give --updates upserts --id {name}."
             )
 
 
-def of_table(sample: TopicSample, shape: Shape, used: Collection[str]) -> Iterator[str]:
+def of_table(sample: TopicSample, shape: MessageShape, used: Collection[str]) -> Iterator[str]:
     """`sample` is keyed by the rows' ids, and `used` has the paths of the label and features."""
     yield from _misnamed_rows(sample, shape)
-    yield from _partial_rows(Keys(sample, shape), used)
+    yield from _partial_rows(KeyStatistics(sample, shape), used)
     yield from _scattered_rows(sample)
 
 
-def of_deletion_times(survey: Survey) -> Iterator[str]:
+def of_deletion_times(data: DataProfile) -> Iterator[str]:
     """Only the user can tell: in churn data, the deleted accounts may be the point."""
-    for name in filter(_DELETION_TIME.fullmatch, survey.profiles):
-        profile = survey.profiles[name]
+    for name in filter(_DELETION_TIME.fullmatch, data.profiles):
+        profile = data.profiles[name]
         yield (
             f"rows with a {quoted(name)} are kept, and {profile.rows - profile.blanks:,} of "
             f"{profile.rows:,} have one. To leave them out, put where = {{ {name} = [] }} under "
@@ -44,7 +44,7 @@ def of_deletion_times(survey: Survey) -> Iterator[str]:
         )
 
 
-def _misnamed_rows(sample: TopicSample, shape: Shape) -> Iterator[str]:
+def _misnamed_rows(sample: TopicSample, shape: MessageShape) -> Iterator[str]:
     inserts = [e.key for e in sample.events if e.value and shape.is_insert(e.value)]
     if len(inserts) > _MOST_SNAPSHOTS * len(set(inserts)):
         yield (
@@ -63,7 +63,7 @@ def _misnamed_rows(sample: TopicSample, shape: Shape) -> Iterator[str]:
         )
 
 
-def _partial_rows(rows: Keys, used: Collection[str]) -> Iterator[str]:
+def _partial_rows(rows: KeyStatistics, used: Collection[str]) -> Iterator[str]:
     losses = [
         lost
         for old, new in rows.pairs

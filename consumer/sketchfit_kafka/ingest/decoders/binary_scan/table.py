@@ -20,12 +20,20 @@ from sketchfit.features.columns import (
     taken,
 )
 from sketchfit.utils.arrays import Flags, Integers
-from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, OTHER, Path, Table, Wanted
+from sketchfit_kafka.ingest.decoders.base import (
+    ABSENT,
+    NULL,
+    OBJECT,
+    OTHER,
+    MessageTable,
+    Path,
+    Wanted,
+)
+from sketchfit_kafka.ingest.decoders.binary_scan import scalars
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part, Scalars, Structs, built, size_of
+from sketchfit_kafka.ingest.decoders.binary_scan.timestamps import Timestamps
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable, is_spelling, may_name_branch
-from sketchfit_kafka.ingest.decoders.lockstep import scalars
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer
-from sketchfit_kafka.ingest.decoders.lockstep.moments import Moments
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part, Scalars, Structs, built, size_of
 from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
@@ -38,9 +46,9 @@ class _Reached(NamedTuple):
     rest: Path
 
 
-class ScannedTable:
+class BinaryScanTable:
     """For what a scan serves badly, `document` reads one of the buffer's messages alone, and
-    `singly` makes a table of several."""
+    `one_by_one` makes a table of several."""
 
     def __init__(
         self,
@@ -48,13 +56,13 @@ class ScannedTable:
         parts: list[Part],
         wanted: Wanted,
         document: Callable[[int], Any],
-        singly: Callable[[Integers], Table],
+        one_by_one: Callable[[Integers], MessageTable],
     ) -> None:
         self._buffer = buffer
         self._parts = parts
         self._wanted = wanted
         self._document = document
-        self._singly = singly
+        self._one_by_one = one_by_one
         self._columns: dict[Path, Column] = {}
         self._kinds: dict[Path, Integers] = {}
         self.rows = np.flatnonzero(~buffer.declined)
@@ -83,12 +91,12 @@ class ScannedTable:
                 return DocumentTable([None] * len(self), self._wanted).members(())
         return self._documents.members(path)
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         known = self._wanted.children(path)
         for each in self._reach(path):
             is_known = isinstance(each.part, Structs) and known.issuperset(each.part.fields)
             if not (is_known and self._is_whole_record(each)) and not _is_null(each.part):
-                return self._documents.strangers(path)
+                return self._documents.unknown_fields(path)
         return _joined([], len(self))
 
     def document(self, row: int) -> Any:
@@ -101,8 +109,8 @@ class ScannedTable:
         return np.zeros(len(self), np.bool_)
 
     @cached_property
-    def _documents(self) -> Table:
-        return self._singly(self.rows)
+    def _documents(self) -> MessageTable:
+        return self._one_by_one(self.rows)
 
     def _column_at(self, path: Path) -> Column:
         reached = self._reach(path)
@@ -150,7 +158,7 @@ class ScannedTable:
 
     def _spellings(self, name: str, record: Structs) -> list[str]:
         """The fields that may be meant. Which of several a message uses is for `DocumentTable`."""
-        if self._wanted.is_closed:
+        if self._wanted.is_strict:
             return [name] if name in record.fields else []
         if sum(len(part.rows) for part in record.fields.get(name, ())) == len(record.rows):
             return [name]
@@ -160,7 +168,7 @@ class ScannedTable:
         """A record with one field may instead be taken for a union's branch in Avro's JSON."""
         if not isinstance(at.part, Structs) or at.part.meaning:
             return False
-        if not at.name or self._wanted.is_closed:
+        if not at.name or self._wanted.is_strict:
             return True
         rows, fields = len(at.part.rows), at.part.fields
         always = (parts for parts in fields.values() if sum(len(p.rows) for p in parts) == rows)
@@ -195,7 +203,7 @@ class ScannedTable:
             return (places[:0], column[:0]) if at.rest else (places, column)
         if at.rest:
             values = self._table_of(at, column).column(at.name + at.rest)
-        elif isinstance(column.distinct, Moments):
+        elif isinstance(column.distinct, Timestamps):
             return places, Coded(column.codes, column.distinct.texts())
         elif PLAIN.issuperset(map(type, column.distinct)) and isinstance(at.part, Scalars):
             return places, column

@@ -13,7 +13,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST, _LAST = -62_135_596_800, 253_402_300_799  # in seconds: the years 1 to 9999
 
 
-class Moments(Sequence[datetime]):
+class Timestamps(Sequence[datetime]):
     def __init__(self, microseconds: Integers) -> None:
         self._microseconds = microseconds
 
@@ -29,9 +29,9 @@ class Moments(Sequence[datetime]):
         return [text.removesuffix(".000000") + "+00:00" for text in texts]
 
 
-def moments(counts: Any, per_second: int, microseconds: Any = 0) -> Coded | None:
+def timestamp_column(counts: Any, per_second: int, microseconds: Any = 0) -> Coded | None:
     """Counts from 1970, plus some microseconds. None if any is outside `datetime`'s years."""
     seconds = counts // per_second + microseconds // 10**6
     if not ((seconds >= _FIRST) & (seconds <= _LAST)).all():
         return None
-    return Coded(np.arange(len(counts)), Moments(counts * (10**6 // per_second) + microseconds))
+    return Coded(np.arange(len(counts)), Timestamps(counts * (10**6 // per_second) + microseconds))

@@ -7,7 +7,13 @@ import numpy as np
 from sketchfit_kafka.ingest.decoders.base import Path, Wanted
 from sketchfit_kafka.ingest.decoders.documents import is_spelling, may_name_branch
 from sketchfit_kafka.ingest.decoders.json_scan import layout
-from sketchfit_kafka.ingest.decoders.json_scan.layout import LEAF, RECORD, UNUSUAL, UNWANTED, Keys
+from sketchfit_kafka.ingest.decoders.json_scan.layout import (
+    LEAF,
+    RECORD,
+    UNUSUAL,
+    UNWANTED,
+    KeyTable,
+)
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
 
 MOST_KEYS = 1 << 15
@@ -16,7 +22,7 @@ _LONGEST_KEY = 2048
 _WRAPPER_FLAGS = {"schema": layout.SCHEMA, "payload": layout.PAYLOAD}
 
 
-class Tree:
+class PathTree:
     """The wanted paths, with a node for each step. The message itself is node 0."""
 
     def __init__(self, wanted: Wanted) -> None:
@@ -33,7 +39,7 @@ class Tree:
 
     def targets(self, node: int, key: str) -> Iterator[tuple[str, int]]:
         for name in self._folded.get((node, key.casefold()), ()):
-            if name == key if self.wanted.is_closed else is_spelling(key, name, self.wanted.names):
+            if name == key if self.wanted.is_strict else is_spelling(key, name, self.wanted.names):
                 yield name, self.children[node][name]
 
     def _add(self, path: Path) -> int:
@@ -49,14 +55,14 @@ class Tree:
         return node
 
 
-class Vocabulary:
-    def __init__(self, tree: Tree) -> None:
+class KeyCache:
+    def __init__(self, tree: PathTree) -> None:
         self._tree = tree
         self._count, self._words = len(tree.roles), 0
         known = np.zeros(self._count + MOST_KEYS, layout.KEY)
         known["target"][: self._count] = UNWANTED
         slots, words = np.zeros(4 * MOST_KEYS, np.int32), np.zeros(_MOST_WORDS, np.uint64)
-        self.keys = Keys(tree.roles, known, slots, words)
+        self.keys = KeyTable(tree.roles, known, slots, words)
         self.names: dict[str, int] = {}  # of the maps' entries
 
     @property
@@ -80,14 +86,14 @@ class Vocabulary:
 
     def _meaning(self, node: int, key: str) -> tuple[int, int]:
         tree = self._tree
-        may_open = node and not tree.wanted.is_closed
+        may_open = node and not tree.wanted.is_strict
         is_branch = may_open and (key == "string" or may_name_branch(key, tree.wanted.names))
         flags = layout.BRANCH if is_branch else 0
         if tree.roles[node] >= 0:
             is_also_field = any(tree.targets(node, key))
             return self.names.setdefault(key, len(self.names)), UNUSUAL if is_also_field else flags
         match list(tree.targets(node, key)):
-            case [] if not tree.wanted.is_closed:
+            case [] if not tree.wanted.is_strict:
                 return UNWANTED, flags
             case [(name, target)] if "." not in name or tree.roles[target] == LEAF:
                 return target, flags

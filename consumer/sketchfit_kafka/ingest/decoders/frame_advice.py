@@ -3,7 +3,7 @@
 NUMBERED_FRAME = 5  # bytes: a zero, and a schema's number
 
 
-def foreign_frame(data: bytes) -> str | None:
+def frame_advice(data: bytes) -> str | None:
     """Advice for a message that could not be read, if it begins as some registry's frames do."""
     if len(data) > NUMBERED_FRAME and data[0] == 0:
         return (

@@ -19,7 +19,7 @@ _MOST_STEPS = 20_000
 _MOST_VALUES = 6_000_000
 _DEEPEST = 24
 # Past this many items of a list, so few messages are read sooner one by one.
-_SHORT_LIST, _FEW_LANES = 8, 16
+_SHORT_LIST, _FEW_MESSAGES = 8, 16
 _SHORT_TEXT = 40  # a UUID fits; checking this much a word at a time beats a pass over all bytes
 
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
@@ -51,10 +51,10 @@ class Buffer:
         self.declined = np.zeros(len(messages), np.bool_)
         self._steps = self._values = 0
 
-    def lanes(self) -> "Lanes":
+    def cursors(self) -> "Cursors":
         if len(self.raw) > _MOST_BYTES:
             raise TooCostly
-        return Lanes(self, np.arange(len(self.declined)), self.starts, self.stops)
+        return Cursors(self, np.arange(len(self.declined)), self.starts, self.stops)
 
     def spend(self, values: int) -> None:
         self._steps += 1
@@ -102,7 +102,7 @@ class Buffer:
         return counts
 
 
-class Lanes:
+class Cursors:
     """`rows` are the messages' places in the buffer. `at` is replaced, never changed in place."""
 
     def __init__(self, buffer: Buffer, rows: Integers, at: Integers, ends: Integers) -> None:
@@ -115,19 +115,19 @@ class Lanes:
         return len(self.rows)
 
     @contextmanager
-    def only(self, chosen: Flags) -> Iterator["Lanes"]:
+    def only(self, chosen: Flags) -> Iterator["Cursors"]:
         """Move some of the cursors while the others wait."""
         if chosen.all():
             yield self
             return
         index = np.flatnonzero(chosen)
-        some = Lanes(self.buffer, self.rows[index], self.at[index], self.ends[index])
+        some = Cursors(self.buffer, self.rows[index], self.at[index], self.ends[index])
         yield some
         self.at = self.at.copy()
         self.at[index] = some.at
 
-    def within(self, spans: Spans) -> "Lanes":
-        return Lanes(self.buffer, self.rows, *spans)
+    def within(self, spans: Spans) -> "Cursors":
+        return Cursors(self.buffer, self.rows, *spans)
 
     def decline(self, chosen: Flags | None = None) -> None:
         """Give up on these messages, or on all."""
@@ -140,7 +140,7 @@ class Lanes:
 
     def is_worth_going_on(self, *, depth: int = 0, item: int = 0) -> bool:
         """If not, the messages are declined."""
-        is_worth_it = depth <= _DEEPEST and (item < _SHORT_LIST or len(self) >= _FEW_LANES)
+        is_worth_it = depth <= _DEEPEST and (item < _SHORT_LIST or len(self) >= _FEW_MESSAGES)
         if not is_worth_it:
             self.decline()
         return is_worth_it

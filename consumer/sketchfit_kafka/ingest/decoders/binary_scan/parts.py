@@ -8,9 +8,9 @@ import numpy as np
 
 from sketchfit.features.columns import Coded, Column, as_array
 from sketchfit.utils.arrays import Integers
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer, Spans
-from sketchfit_kafka.ingest.decoders.lockstep.moments import moments
-from sketchfit_kafka.ingest.decoders.lockstep.scalars import Read
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer, Spans
+from sketchfit_kafka.ingest.decoders.binary_scan.scalars import Read
+from sketchfit_kafka.ingest.decoders.binary_scan.timestamps import timestamp_column
 
 Part: TypeAlias = "Scalars | Structs | Lists"
 
@@ -68,7 +68,7 @@ def _timestamps(part: Structs, rows: Integers, buffer: Buffer) -> Coded | None:
     for counts, name in (seconds, "seconds"), (nanos, "nanos"):
         for places, column in (built(each, buffer) for each in part.fields[name]):
             counts[places] = as_array(column)
-    return moments(seconds[rows], 1, nanos[rows] // 1000)
+    return timestamp_column(seconds[rows], 1, nanos[rows] // 1000)
 
 
 def _structs(part: Structs, rows: list[int], buffer: Buffer) -> list[Any]:

@@ -21,12 +21,12 @@ _UPDATES |= {"updated": "deleted", "changed": "deleted", "modified": "deleted", 
 _DELETES = {"delete", "deleted", "remove", "removed", "erase", "erased", "d"}
 
 
-class Shape(NamedTuple):
+class MessageShape(NamedTuple):
     format: str
     row: str | None = None  # the field of an envelope that holds the row
     op: str | None = None  # the field that says what a message does
     deletes: Sequence[str] = ()  # its values that mark a delete
-    sign: str = ""  # why the messages are changes to a table, if their shape says so
+    evidence: str = ""  # why the messages are changes to a table, if their shape says so
     hint: str = ""  # the same, but true of new events too
 
     def row_of(self, value: Record) -> Record | None:
@@ -47,20 +47,22 @@ class Shape(NamedTuple):
         return row if isinstance(row, dict) and (row or self.format == "json") else None
 
 
-def shape_of(values: Sequence[Record]) -> Shape:
+def shape_of(values: Sequence[Record]) -> MessageShape:
     [(format, _)] = Counter(map(_format_of, values)).most_common(1)
     if format == "debezium":
-        return Shape(format, sign="these are Debezium's changes to a table")
+        return MessageShape(format, evidence="these are Debezium's changes to a table")
     if format == "json":
-        return Shape(format, sign="changes come without the old row" * any(map(_is_bare, values)))
-    shape = _with_op(Shape(format, _row_field(values)), values)
+        return MessageShape(
+            format, evidence="changes come without the old row" * any(map(_is_bare, values))
+        )
+    shape = _with_op(MessageShape(format, _row_field(values)), values)
     if any("__deleted" in value for value in values):
-        return shape._replace(sign="Debezium has unwrapped these changes, and marks __deleted")
-    if shape.row and not shape.sign:
+        return shape._replace(evidence="Debezium has unwrapped these changes, and marks __deleted")
+    if shape.row and not shape.evidence:
         if any(value.get(shape.row, ...) is None for value in values):
-            return shape._replace(sign=f"{quoted(shape.row)} is null where a row was deleted")
+            return shape._replace(evidence=f"{quoted(shape.row)} is null where a row was deleted")
         if shape.row.lower() == "after":
-            return shape._replace(sign=f"{quoted(shape.row)} holds each row after a change")
+            return shape._replace(evidence=f"{quoted(shape.row)} holds each row after a change")
         if not shape.hint and any(type(v) in (bool, float) for e in values for v in e.values()):
             return shape._replace(row=None)  # an envelope would hold no data of its own
     return shape
@@ -92,7 +94,7 @@ def _row_field(values: Sequence[Record]) -> str | None:
     return min(common, key=lambda name: _ROW_NAMES.index(name.lower()), default=None)
 
 
-def _with_op(shape: Shape, values: Sequence[Record]) -> Shape:
+def _with_op(shape: MessageShape, values: Sequence[Record]) -> MessageShape:
     fields: dict[str, Counter[str]] = defaultdict(Counter)
     for value in values:
         for name, text in value.items():
@@ -107,7 +109,7 @@ def _with_op(shape: Shape, values: Sequence[Record]) -> Shape:
         changes = deletes or [text for text in known if words[text] in _UPDATES]
         why = f"{quoted(name)} says what happened to a row, such as {quoted((changes or known)[0])}"
         shape = shape._replace(op=name, deletes=sorted(deletes) or [_delete_like(known[0])])
-        return shape._replace(sign=why) if changes else shape._replace(hint=why)
+        return shape._replace(evidence=why) if changes else shape._replace(hint=why)
     return shape
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from sketchfit.errors import RowError, quoted
 from sketchfit.features.columns import Coded, Column, parsed
 from sketchfit.utils.arrays import Flags, Floats
-from sketchfit_kafka.ingest.files.cells import Cells
+from sketchfit_kafka.ingest.files.cells import CsvCells
 
 MARKS = {"point": ".", "comma": ","}
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "?"})
@@ -29,7 +29,7 @@ _TO_PLAIN = {
 }
 
 
-class Numerals:
+class NumberParser:
     """Reads one file's numbers. The first that can be read in only one way settles its mark.
 
     Until then 1,234 is refused, and so is 1.234 unless commas separate the cells.
@@ -39,7 +39,7 @@ class Numerals:
         self.mark = mark
         self._commas_separate = delimiter == ","
 
-    def learn(self, columns: Iterable[Cells]) -> None:
+    def learn(self, columns: Iterable[CsvCells]) -> None:
         if self.mark is not None:
             return
         has_point = False
@@ -55,7 +55,7 @@ class Numerals:
         if has_point and self._commas_separate:
             self.mark = "."
 
-    def column(self, name: str, cells: Cells) -> Column:
+    def column(self, name: str, cells: CsvCells) -> Column:
         """Floats, with NaN for missing; or if some cell is no number, values for the encoder."""
         numbers, is_read = self._plain(cells)
         if is_read.all():
@@ -68,7 +68,7 @@ class Numerals:
         codes, distinct = cells.coded()
         return Coded(codes, list(map(read, distinct)))
 
-    def _plain(self, cells: Cells) -> tuple[Floats, Flags]:
+    def _plain(self, cells: CsvCells) -> tuple[Floats, Flags]:
         """Read the cells that end in a digit all at once, unless one is no plain number."""
         is_plain = cells.last_bytes() - ord("0") < 10
         unread = np.empty(len(is_plain)), np.zeros_like(is_plain)

@@ -59,7 +59,7 @@ class Dialect(NamedTuple):
     columns: str | None = None  # the header that a CSV file lacks, with commas between the names
 
 
-class Block(NamedTuple):
+class LineBlock(NamedTuple):
     """Whole lines in UTF-8, each ended by LF."""
 
     data: bytes
@@ -74,7 +74,7 @@ def is_undecoded(text: str) -> bool:
     return not text.isascii() and _ESCAPED.search(text) is not None
 
 
-class Source:
+class InputFile:
     """An open file that can be read from its start many times, one reading at a time."""
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
@@ -129,7 +129,7 @@ class Lines:
         self._text = text
         self._count = 0
 
-    def block(self, size: int = BLOCK) -> Block | None:
+    def block(self, size: int = BLOCK) -> LineBlock | None:
         """About `size` characters, or None at the end of the file."""
         try:
             start, rest = self._text.read(size), self._text.readline(LONGEST_LINE)
@@ -151,7 +151,7 @@ class Lines:
                 f"{self._name}, line {self._count:,}: it is over {LONGEST_LINE:,} characters long; "
                 "a file needs one row on each line"
             )
-        return Block(data, range(first, self._count + 1))
+        return LineBlock(data, range(first, self._count + 1))
 
     def __iter__(self) -> Iterator[str]:
         while block := self.block(0):
@@ -159,7 +159,7 @@ class Lines:
 
 
 @contextmanager
-def open_source(path: Path, encoding: str | None = None) -> Iterator[Source]:
+def open_file(path: Path, encoding: str | None = None) -> Iterator[InputFile]:
     """`-` is standard input. A pipe is copied to a temporary file, since it reads only once."""
     try:
         io.TextIOWrapper(io.BytesIO(), encoding or "utf-8")
@@ -176,7 +176,7 @@ def open_source(path: Path, encoding: str | None = None) -> Iterator[Source]:
                 copy = stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(file, copy)
                 file = copy
-            source = Source(name, file, encoding)
+            source = InputFile(name, file, encoding)
         except OSError as error:
             raise SketchfitError(f"cannot read {name}: {error.strerror}") from None
         yield source

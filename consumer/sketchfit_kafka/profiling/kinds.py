@@ -10,16 +10,16 @@ from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import category_text
 from sketchfit_kafka.ingest.decoders.documents import Record
-from sketchfit_kafka.survey.guesses import ID_NAME, TIME_NAME
-from sketchfit_kafka.survey.shapes import Shape, fields_of
-from sketchfit_kafka.survey.topic import Event, TopicSample
+from sketchfit_kafka.profiling.guesses import ID_NAME, TIME_NAME
+from sketchfit_kafka.profiling.shapes import MessageShape, fields_of
+from sketchfit_kafka.profiling.topic import Event, TopicSample
 
 Texts = dict[str, str | None]
 
 _VERSION_NAME = re.compile(r"(?i)(^|[._])((row_?)?version|revision|(updated|modified)_?(at|on))$")
 
 
-class Choice(NamedTuple):
+class KindChoice(NamedTuple):
     updates: UpdateKind
     reason: str
 
@@ -28,10 +28,10 @@ class UndecidedError(SketchfitError):
     """Only the user knows what a repeated key means."""
 
 
-class Keys:
+class KeyStatistics:
     """What the keys of a topic's messages have to do with their fields."""
 
-    def __init__(self, sample: TopicSample, shape: Shape) -> None:
+    def __init__(self, sample: TopicSample, shape: MessageShape) -> None:
         self._topic = sample.topic
         self._rows: list[tuple[Event, Texts]] = []  # with the whole message's fields
         self.pairs: list[tuple[Texts, Texts]] = []  # successive rows of one key
@@ -112,19 +112,21 @@ class Keys:
         return kept / possible if possible else None
 
 
-def choose_kind(sample: TopicSample, shape: Shape, keys: Keys, *, has_id: bool) -> Choice:
+def choose_kind(
+    sample: TopicSample, shape: MessageShape, keys: KeyStatistics, *, has_id: bool
+) -> KindChoice:
     """`has_id` says whether a field could name the rows of messages that have no key."""
     ops = _ops(sample.events) if shape.format == "json" else set()
     if "add" in ops:
-        return Choice("cells", "some messages add to single cells")
+        return KindChoice("cells", "some messages add to single cells")
     if sample.is_compacted:
-        return Choice("upserts", "the topic is compacted, so a key's newest message is its row")
-    if not keys.count and not (has_id and shape.sign):
-        return Choice("rows", "the messages have no keys")
-    if shape.sign:
-        return Choice("upserts", shape.sign)
+        return KindChoice("upserts", "the topic is compacted, so a key's newest message is its row")
+    if not keys.count and not (has_id and shape.evidence):
+        return KindChoice("rows", "the messages have no keys")
+    if shape.evidence:
+        return KindChoice("upserts", shape.evidence)
     if ops & {"update", "delete"}:
-        return Choice("rows", "changes come with the old row")
+        return KindChoice("rows", "changes come with the old row")
     if keys.tombstones:
         if keys.pairs and (own := _own_id_of_events(keys)):
             raise UndecidedError(
@@ -132,29 +134,33 @@ def choose_kind(sample: TopicSample, shape: Shape, keys: Keys, *, has_id: bool) 
                 f"{quoted(own)}. Is only a key's newest message its row (--updates upserts), or "
                 "does each one count, with the tombstones rejected (--updates rows)?"
             )
-        return Choice("upserts", "tombstones delete rows by their keys")
+        return KindChoice("upserts", "tombstones delete rows by their keys")
     if keys.pairs:
         return _of_repeated_keys(keys)
     if shape.hint and shape.row:
-        return Choice("upserts", shape.hint)
-    return Choice("rows", 'no key repeats; if rows may yet change, use "upserts"')
+        return KindChoice("upserts", shape.hint)
+    return KindChoice("rows", 'no key repeats; if rows may yet change, use "upserts"')
 
 
-def _of_repeated_keys(keys: Keys) -> Choice:
+def _of_repeated_keys(keys: KeyStatistics) -> KindChoice:
     kept, event_id = keys.kept_share, keys.event_id
     if kept is not None and all(old == new for old, new in keys.pairs):
-        return Choice("upserts", "some messages came twice, and should count once")
+        return KindChoice("upserts", "some messages came twice, and should count once")
     if own := _own_id_of_events(keys):
-        return Choice("rows", f"keys repeat, but each event has its own {quoted(own)}")
+        return KindChoice("rows", f"keys repeat, but each event has its own {quoted(own)}")
     if not event_id:
         if keys.own_id:
-            return Choice("upserts", f"rows come again under their own {quoted(keys.own_id)}")
+            return KindChoice("upserts", f"rows come again under their own {quoted(keys.own_id)}")
         if keys.version:
-            return Choice("upserts", f"rows come again with a new {quoted(keys.version)}")
+            return KindChoice("upserts", f"rows come again with a new {quoted(keys.version)}")
         if kept is not None and kept > 0.9 and keys.rows < 2 * keys.count:
-            return Choice("upserts", "some rows come again under their keys, with small changes")
+            return KindChoice(
+                "upserts", "some rows come again under their keys, with small changes"
+            )
         if kept is not None and kept < 0.2 and keys.rows > 5 * keys.count:
-            return Choice("rows", "each key has many messages, which have nothing else in common")
+            return KindChoice(
+                "rows", "each key has many messages, which have nothing else in common"
+            )
     raise UndecidedError(
         f"{keys.rows:,} messages have {keys.count:,} keys, and do not show what a repeated key "
         "means. Is it a new version of one row (--updates upserts), or another event that counts "
@@ -162,7 +168,7 @@ def _of_repeated_keys(keys: Keys) -> Choice:
     )
 
 
-def _own_id_of_events(keys: Keys) -> str | None:
+def _own_id_of_events(keys: KeyStatistics) -> str | None:
     """The field that names each message, if nothing suggests that they are versions of rows."""
     is_table = keys.own_id or keys.version or (keys.kept_share or 0) >= 0.9
     return None if is_table else keys.event_id

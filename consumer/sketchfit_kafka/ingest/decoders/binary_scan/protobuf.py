@@ -17,9 +17,15 @@ from numpy.typing import NDArray
 from sketchfit.features.columns import Column
 from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.ingest.decoders import proto_types
-from sketchfit_kafka.ingest.decoders.lockstep import scalars
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer, Lanes, Spans, Words, zigzag
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Lists, Part, Scalars, Structs
+from sketchfit_kafka.ingest.decoders.binary_scan import scalars
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import (
+    Buffer,
+    Cursors,
+    Spans,
+    Words,
+    zigzag,
+)
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Lists, Part, Scalars, Structs
 
 _VARINT, _EIGHT_BYTES, _SIZED, _FOUR_BYTES = 0, 1, 2, 5
 _UNKNOWN, _DONE = 0, 0xFFFF  # in place of a tag
@@ -55,18 +61,18 @@ _TYPES: dict[int, tuple[int, scalars.Read]] = {
 }
 
 
-def scan(descriptor: Any, lanes: Lanes, depth: int = 0) -> list[Part]:
+def scan(descriptor: Any, cursors: Cursors, depth: int = 0) -> list[Part]:
     """Read one message from each cursor to its end."""
-    if not len(lanes) or not lanes.is_worth_going_on(depth=depth):
+    if not len(cursors) or not cursors.is_worth_going_on(depth=depth):
         return []
     found: dict[str, list[Part]] = defaultdict(list)
-    seen: dict[str, Flags] = defaultdict(lambda: np.zeros(len(lanes), np.bool_))
+    seen: dict[str, Flags] = defaultdict(lambda: np.zeros(len(cursors), np.bool_))
     items: Counter[str] = Counter()
     known = _known_tags(descriptor)
-    tags = _next_tags(lanes, known)
+    tags = _next_tags(cursors, known)
     while (tag := int(tags.min())) != _DONE:
         chosen = tags == tag
-        with lanes.only(chosen) as some:
+        with cursors.only(chosen) as some:
             if tag == _UNKNOWN:
                 some.decline()
             else:
@@ -81,11 +87,11 @@ def scan(descriptor: Any, lanes: Lanes, depth: int = 0) -> list[Part]:
                 elif some.is_worth_going_on(item=items[field.name]):
                     found[field.name] += _items(field, tag & 7, some, depth)
                     items[field.name] += 1
-        if len(some) > len(lanes) // 2:
-            tags = _next_tags(lanes, known)
+        if len(some) > len(cursors) // 2:
+            tags = _next_tags(cursors, known)
         else:
             tags[chosen] = _next_tags(some, known)
-    return _message(descriptor, found, seen, lanes)
+    return _message(descriptor, found, seen, cursors)
 
 
 @lru_cache(256)
@@ -100,23 +106,23 @@ def _known_tags(descriptor: Any) -> NDArray[np.uint16]:
     return tags.ravel()
 
 
-def _next_tags(lanes: Lanes, known: NDArray[np.uint16]) -> NDArray[np.uint16]:
-    tags = known.take(lanes.buffer.pairs[lanes.at])
-    tags[lanes.at == lanes.ends] = _DONE
+def _next_tags(cursors: Cursors, known: NDArray[np.uint16]) -> NDArray[np.uint16]:
+    tags = known.take(cursors.buffer.pairs[cursors.at])
+    tags[cursors.at == cursors.ends] = _DONE
     return tags
 
 
-def _count(lanes: Lanes) -> Integers:
+def _count(cursors: Cursors) -> Integers:
     """A size, which takes at most five bytes."""
-    starts, values = lanes.at, lanes.count()
-    lanes.decline(lanes.at - starts > 5)
+    starts, values = cursors.at, cursors.count()
+    cursors.decline(cursors.at - starts > 5)
     return values
 
 
-def _items(field: Any, wire_type: int, lanes: Lanes, depth: int) -> list[Part]:
+def _items(field: Any, wire_type: int, cursors: Cursors, depth: int) -> list[Part]:
     if wire_type == _TYPES[field.type][0]:
-        return _value(field, lanes, depth)
-    packed = lanes.within(lanes.skip(_count(lanes)))
+        return _value(field, cursors, depth)
+    packed = cursors.within(cursors.skip(_count(cursors)))
     parts: list[Part] = []
     while (has_more := packed.at < packed.ends).any():
         with packed.only(has_more) as some:
@@ -125,20 +131,20 @@ def _items(field: Any, wire_type: int, lanes: Lanes, depth: int) -> list[Part]:
     return parts
 
 
-def _value(field: Any, lanes: Lanes, depth: int) -> list[Part]:
+def _value(field: Any, cursors: Cursors, depth: int) -> list[Part]:
     wire_type, read = _TYPES[field.type]
     if wire_type == _VARINT:
-        spans = lanes.skip_varint()
+        spans = cursors.skip_varint()
     else:
-        spans = lanes.skip({_FOUR_BYTES: 4, _EIGHT_BYTES: 8}.get(wire_type) or _count(lanes))
+        spans = cursors.skip({_FOUR_BYTES: 4, _EIGHT_BYTES: 8}.get(wire_type) or _count(cursors))
     if field.type == Field.TYPE_MESSAGE:
-        return scan(field.message_type, lanes.within(spans), depth + 2)
+        return scan(field.message_type, cursors.within(spans), depth + 2)
     if field.type == Field.TYPE_STRING:
-        lanes.check_text(spans)
+        cursors.check_text(spans)
     if field.type == Field.TYPE_ENUM:
-        numbers = lanes.buffer.varints(spans).view(np.int64)
-        lanes.decline(~np.isin(numbers, list(field.enum_type.values_by_number)))
-    return [Scalars(lanes.rows, spans, _reader(field, read))]
+        numbers = cursors.buffer.varints(spans).view(np.int64)
+        cursors.decline(~np.isin(numbers, list(field.enum_type.values_by_number)))
+    return [Scalars(cursors.rows, spans, _reader(field, read))]
 
 
 def _reader(field: Any, read: scalars.Read) -> scalars.Read:
@@ -146,24 +152,24 @@ def _reader(field: Any, read: scalars.Read) -> scalars.Read:
 
 
 def _message(
-    descriptor: Any, found: dict[str, list[Part]], seen: dict[str, Flags], lanes: Lanes
+    descriptor: Any, found: dict[str, list[Part]], seen: dict[str, Flags], cursors: Cursors
 ) -> list[Part]:
     fields: dict[str, list[Part]] = {}
     is_entry = descriptor.GetOptions().map_entry
     for field in descriptor.fields:
-        lanes.buffer.spend(0 if found[field.name] else len(lanes))
+        cursors.buffer.spend(0 if found[field.name] else len(cursors))
         parts = fields[field.name] = found[field.name]
         if field.is_repeated:
             is_map = bool(field.message_type and field.message_type.GetOptions().map_entry)
-            fields[field.name] = [Lists(lanes.rows, parts, is_map)]
+            fields[field.name] = [Lists(cursors.rows, parts, is_map)]
         elif not field.has_presence and not seen[field.name].all():
             # A zero is not written, and an empty span reads as one.
-            rows = lanes.rows[~seen[field.name]]
+            rows = cursors.rows[~seen[field.name]]
             parts.append(Scalars(rows, Spans(rows, rows), _reader(field, _TYPES[field.type][1])))
         elif is_entry:
-            lanes.decline(~seen[field.name])
+            cursors.decline(~seen[field.name])
     match list(descriptor.fields):
         case [only] if proto_types.is_wrapper(descriptor) and not only.has_presence:
             return fields[only.name]
     is_timestamp = proto_types.is_timestamp(descriptor)
-    return [Structs(lanes.rows, fields, proto_types.meaning_of(descriptor), is_timestamp)]
+    return [Structs(cursors.rows, fields, proto_types.meaning_of(descriptor), is_timestamp)]
