@@ -20,7 +20,7 @@ from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Hashes
 from sketchfit_kafka.ingest.columns import ids_in
 from sketchfit_kafka.ingest.decoders.base import MessageTable
-from sketchfit_kafka.ingest.decoders.documents import opened
+from sketchfit_kafka.ingest.decoders.lookup import unwrapped
 from sketchfit_kafka.ingest.decoders.values import plain_value
 from sketchfit_kafka.ingest.ids import id_of
 from sketchfit_kafka.ingest.limits import MAX_ID_BYTES
@@ -121,5 +121,5 @@ def _id_of_key(key: Any) -> bytes | None:
 def _key_part(part: Any) -> Any:
     """MongoDB's key holds its id as the text of extended JSON."""
     is_extended = isinstance(part, str) and part.startswith(_EXTENDED_JSON)
-    plain = plain_value(opened(part) if is_extended else part)
+    plain = plain_value(unwrapped(part) if is_extended else part)
     return part if isinstance(plain, dict) else plain

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import category_text
-from sketchfit_kafka.ingest.decoders.documents import Record
+from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.profiling.guesses import ID_NAME, TIME_NAME
 from sketchfit_kafka.profiling.shapes import MessageShape, fields_of
 from sketchfit_kafka.profiling.topic import Event, TopicSample

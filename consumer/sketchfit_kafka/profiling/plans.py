@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.columns import column_from
-from sketchfit_kafka.ingest.decoders.documents import Record
+from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.profiling import warnings
 from sketchfit_kafka.profiling.guesses import (
     ID_NAME,

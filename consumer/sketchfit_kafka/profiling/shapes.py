@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sketchfit.errors import quoted
-from sketchfit_kafka.ingest.decoders.documents import Record, opened
+from sketchfit_kafka.ingest.decoders.lookup import Record, unwrapped
 from sketchfit_kafka.ingest.files.json_lines import flattened
 
 _OUR_FIELDS = {"op", "label", "features", "before", "time"}
@@ -43,7 +43,7 @@ class MessageShape(NamedTuple):
     def body_of(self, value: Record) -> Record | None:
         """What a message holds of its row, even if it deletes it."""
         field = {"json": "features", "debezium": "after"}.get(self.format, self.row)
-        row = opened(value.get(field)) if field else value
+        row = unwrapped(value.get(field)) if field else value
         return row if isinstance(row, dict) and (row or self.format == "json") else None
 
 
@@ -88,7 +88,7 @@ def _row_field(values: Sequence[Record]) -> str | None:
         name
         for value in values
         for name in value
-        if name.lower() in _ROW_NAMES and isinstance(opened(value[name]), dict)
+        if name.lower() in _ROW_NAMES and isinstance(unwrapped(value[name]), dict)
     )
     common = [name for name, count in objects.items() if 4 * count >= len(values)]
     return min(common, key=lambda name: _ROW_NAMES.index(name.lower()), default=None)

@@ -17,8 +17,8 @@ from sketchfit_kafka.ingest.decoders.arrow import is_batch
 from sketchfit_kafka.ingest.decoders.arrow_stream import first_rows
 from sketchfit_kafka.ingest.decoders.base import Wanted
 from sketchfit_kafka.ingest.decoders.connect import unwrap
-from sketchfit_kafka.ingest.decoders.documents import Record
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
+from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
 from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from sketchfit_kafka.kafka.clients import is_denied

@@ -9,9 +9,10 @@ import numpy as np
 
 from sketchfit.features.columns import Column, Members
 from sketchfit.utils.arrays import Bytes, Flags, Integers, starts_of
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup
 
-# Names from the top of a message down, such as ("after", "card.age"). A name with dots is the
-# field of just that name, or else a path of its own. The empty path is the message itself.
+# Names from the top of a message down, such as ("after", "card.age"). `lookup.py` says how each
+# is found. The empty path is the message itself.
 Path = tuple[str, ...]
 
 ABSENT, NULL, OBJECT, OTHER = range(4)
@@ -26,10 +27,9 @@ class Wanted:
     is_strict: bool = False  # whether `unknown_fields` will be asked for. Names are then exact.
 
     @cached_property
-    def names(self) -> frozenset[str]:
-        """Every name in every path, whole and split at its dots."""
-        whole = {name for path in (*self.fields, *self.maps) for name in path}
-        return frozenset(whole.union(*(name.split(".") for name in whole)))
+    def lookup(self) -> FieldLookup:
+        names = (name for path in (*self.fields, *self.maps) for name in path)
+        return FieldLookup(names, is_strict=self.is_strict)
 
     def children(self, path: Path) -> frozenset[str]:
         paths = (*self.fields, *self.maps)

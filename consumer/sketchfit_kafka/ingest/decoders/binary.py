@@ -15,6 +15,7 @@ from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer, TooCostl
 from sketchfit_kafka.ingest.decoders.binary_scan.table import BinaryScanTable
 from sketchfit_kafka.ingest.decoders.codec import Codec
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
+from sketchfit_kafka.ingest.decoders.lookup import list_index
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
 # A scan costs about as much for one message as the library does for this many.
@@ -66,18 +67,18 @@ class _Pruner:
     """
 
     def __init__(self, wanted: Wanted) -> None:
-        self._names = {name.casefold() for name in wanted.names}
-        indexes = {int(name) for name in wanted.names if name.isdecimal() and len(name) < 10}
-        self._indexes, self._items = indexes, max({_KEPT_ITEMS, *indexes}) + 1
+        self._lookup = lookup = wanted.lookup
+        self._indexes = {i for i in map(list_index, lookup.names) if i is not None}
+        self._items = max({_KEPT_ITEMS, *self._indexes}) + 1
 
     def pruned(self, value: Any) -> Any:
         if isinstance(value, dict):
-            is_lone = len(value) == 1  # a path may pass through it unnamed
+            may_be_wrapper = len(value) == 1  # a path passes through a wrapper without naming it
             return {
-                name: self._kept(each, is_lone or name.casefold() in self._names)
+                key: self._kept(each, may_be_wrapper or self._lookup.is_wanted(key))
                 if isinstance(each, dict | list)
                 else each
-                for name, each in value.items()
+                for key, each in value.items()
             }
         if isinstance(value, list):
             items = enumerate(value[: self._items])

@@ -1,10 +1,11 @@
 """Kafka Connect's JSON, which may wrap a value as `{"schema": ..., "payload": ...}`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from sketchfit_kafka.ingest.decoders.base import Path
-from sketchfit_kafka.ingest.decoders.documents import pick
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup
 from sketchfit_kafka.ingest.decoders.values import Days, decimal_of
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
@@ -31,14 +32,23 @@ class ConnectTypes:
     def decoded(self, document: Any) -> Any:
         return self.decoder(document) if self.decoder else document
 
-    def decoder_at(self, path: Path, names: Collection[str]) -> Callable[[Any], Any] | None:
+    def decoder_at(self, path: Path, lookup: FieldLookup) -> Callable[[Any], Any] | None:
         if self.decoder and path not in self._decoders:
-            schema = self.schema
-            for name in path:
-                for step in [name] if name in field_schemas(schema) else name.split("."):
-                    schema = pick(field_schemas(schema), step, names)
-            self._decoders[path] = decoder_of(schema)
+            found = lookup.value_at(self._record, *path)
+            self._decoders[path] = None if found is None else decoder_of(found.schema)
         return self._decoders.get(path)
+
+    @cached_property
+    def _record(self) -> "_SchemaRecord":
+        return _SchemaRecord(self.schema)
+
+
+class _SchemaRecord(dict[str, Any]):
+    """A schema in the shape of the records that it describes, so that fields are found alike."""
+
+    def __init__(self, schema: Any) -> None:
+        super().__init__({name: _SchemaRecord(f) for name, f in field_schemas(schema).items()})
+        self.schema = schema
 
 
 def field_schemas(schema: Any) -> dict[str, dict[str, Any]]:

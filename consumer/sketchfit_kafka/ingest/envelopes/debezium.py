@@ -13,7 +13,7 @@ from sketchfit.utils.arrays import Flags, Integers
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT, MessageTable, Path, Wanted
 from sketchfit_kafka.ingest.decoders.connect import field_schemas
-from sketchfit_kafka.ingest.decoders.documents import Record, pick, value_at
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup, Record, path_steps, value_at
 from sketchfit_kafka.ingest.envelopes.base import (
     Contents,
     MessageKeys,
@@ -98,7 +98,7 @@ class DebeziumEnvelope:
     def _image(self, table: MessageTable, at: Path, rows: Flags, faults: Faults) -> RowImage:
         faults.mark(
             rows & (table.kinds(at) != OBJECT),
-            lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), at)),
+            lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), *at)),
         )
         image = self._fields.image(table, at, rows, DELETE if at == _BEFORE else INSERT, faults)
         return image._replace(explain=partial(self._advised, table, at))
@@ -107,10 +107,10 @@ class DebeziumEnvelope:
         self, table: MessageTable, rows: Flags, ops: Integers, keys: MessageKeys, faults: Faults
     ) -> None:
         """Refuse a `before` that holds only the key, however the connector padded it."""
-        in_keys = {name.casefold() for name in (self._fields.id or "", *keys.fields(None))}
+        key_columns = FieldLookup([self._fields.id or "", *keys.fields(None)])
         holds_more = np.zeros(len(table), np.bool_)
         for name in self._fields.used:
-            if not {name.casefold(), name.partition(".")[0].casefold()} & in_keys:
+            if not (key_columns.is_wanted(name) or key_columns.is_wanted(path_steps(name)[0])):
                 holds_more |= ~missing_in(table.column((*_BEFORE, name)))
                 if holds_more[rows].all():
                     break
@@ -131,7 +131,7 @@ class DebeziumEnvelope:
         if all(value is None for value in rest.values()):
             return f'"before" holds only the key; {_OLD_ROWS}'
         # Only PostgreSQL's connector pads, and for an update it sends no "before" at all.
-        connector = pick(table.document(row), "source.connector")
+        connector = value_at(table.document(row), "source.connector")
         schema = field_schemas(table.schema(row)).get("before")
         if is_delete and connector in (None, "postgresql") and is_padded(rest, schema):
             return (
@@ -155,7 +155,7 @@ class DebeziumEnvelope:
 
     def _has_base64_number(self, table: MessageTable, at: Path, row: int) -> bool:
         record, features = self._fields.record(table, at, row), self._fields.features
-        return any(_is_base64(pick(record, f.name)) for f in features if not f.is_category)
+        return any(_is_base64(value_at(record, f.name)) for f in features if not f.is_category)
 
 
 def _ops(table: MessageTable, rows: Flags, faults: Faults) -> Integers:
@@ -171,7 +171,7 @@ def _ops(table: MessageTable, rows: Flags, faults: Faults) -> Integers:
     for row in np.flatnonzero(ops == _TRUNCATE).tolist():
         raise HaltError(
             "truncated",
-            f"the table {quoted(pick(table.document(row), 'source.table'))} was truncated, and "
+            f"the table {quoted(value_at(table.document(row), 'source.table'))} was truncated, and "
             "a truncate does not name the rows to remove; start again from a new snapshot",
             row,
         )

@@ -12,7 +12,7 @@ from sketchfit.utils.arrays import Flags
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import labels_in, times_in
 from sketchfit_kafka.ingest.decoders.base import OTHER, MessageTable, Path
-from sketchfit_kafka.ingest.decoders.documents import Record, opened, pick, value_at
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup, Record, path_steps, value_at
 from sketchfit_kafka.ingest.envelopes.base import RowImage, Selection
 from sketchfit_kafka.ingest.envelopes.padding import FULL_IDENTITY, is_placeholder, placeholders_in
 from sketchfit_kafka.ingest.labels import is_missing, label_parser
@@ -58,17 +58,20 @@ class RowFields:
         self._names = [feature.name for feature in self.features]
         self._deciding = [self.label, *self._where.names]
         self.used = [*self._names, *self._deciding, *filter(None, (self.id, self._time))]
+        self._lookup = FieldLookup(self.used)
 
     def paths(self, at: Path) -> list[Path]:
         """What is wanted of a record at this path."""
-        columns = (name.partition(".")[0] for name in self.used)
+        columns = (path_steps(name)[0] for name in self.used)
         return [at, *((*at, name) for name in dict.fromkeys([*self.used, *columns]))]
 
     def ids(self, table: MessageTable, at: Path) -> tuple[Column, ...]:
         return () if self.id is None else (table.column((*at, self.id)),)
 
     def record(self, table: MessageTable, at: Path, row: int) -> Record:
-        record = opened(value_at(table.document(row), at), self.used) if at else table.document(row)
+        record = table.document(row)
+        if at:
+            record = self._lookup.unwrapped(value_at(record, *at))
         return record if isinstance(record, dict) else {}
 
     def image(
@@ -104,12 +107,12 @@ class RowFields:
     ) -> None:
         """Debezium sends one for a large value that an update left as it was."""
         for name in names:
-            column, whole = table.column((*at, name)), name.partition(".")[0]
+            column, whole = table.column((*at, name)), path_steps(name)[0]
             if isinstance(column, Coded) and (codes := placeholders_in(column.distinct)):
                 faults.mark(rows & np.isin(column.codes, codes), _unavailable(name, at))
             if whole != name:
                 for row in np.flatnonzero(rows & (table.kinds((*at, whole)) == OTHER)).tolist():
-                    if is_placeholder(pick(self.record(table, at, row), whole)):
+                    if is_placeholder(value_at(self.record(table, at, row), whole)):
                         faults.mark(row, _unavailable(name, at))
 
 

@@ -14,7 +14,7 @@ from sketchfit_kafka.ingest.decoders.base import (
     Path,
     Wanted,
 )
-from sketchfit_kafka.ingest.decoders.documents import Record, value_at
+from sketchfit_kafka.ingest.decoders.lookup import Record, value_at
 from sketchfit_kafka.ingest.envelopes.base import Contents, MessageKeys, not_an_object
 from sketchfit_kafka.ingest.envelopes.fields import Condition, RowFields
 
@@ -62,7 +62,7 @@ class FlatEnvelope:
         name = quoted(self._row[0])
         faults.mark(
             rows & (kinds == OTHER),
-            lambda at: not_an_object(f"the row {name}", value_at(table.document(at), self._row)),
+            lambda at: not_an_object(f"the row {name}", value_at(table.document(at), *self._row)),
         )
         # A changefeed's notes of its own progress have neither a key nor a row.
         is_note = ~keys.given() & self._upserts

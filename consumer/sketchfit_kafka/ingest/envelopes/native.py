@@ -18,7 +18,7 @@ from sketchfit_kafka.ingest.decoders.base import (
     Path,
     Wanted,
 )
-from sketchfit_kafka.ingest.decoders.documents import value_at
+from sketchfit_kafka.ingest.decoders.lookup import value_at
 from sketchfit_kafka.ingest.envelopes.base import (
     Contents,
     MessageKeys,
@@ -151,7 +151,7 @@ class NativeEnvelope:
         chosen.faults.mark(
             (kinds != ABSENT) & (kinds != OBJECT),
             lambda row: not_an_object(
-                '"features"', value_at(table.document(chosen.rows[row]), features)
+                '"features"', value_at(table.document(chosen.rows[row]), *features)
             ),
         )
         times = np.full(len(chosen.rows), np.nan)
@@ -164,7 +164,7 @@ class NativeEnvelope:
         what = '"before"' if at else "the message"
         faults.mark(
             table.kinds(at) == OTHER,
-            lambda row: not_an_object(what, value_at(table.document(row), at)),
+            lambda row: not_an_object(what, value_at(table.document(row), *at)),
         )
         codes, names = coded(table.unknown_fields(at))
 

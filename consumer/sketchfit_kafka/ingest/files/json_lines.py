@@ -7,8 +7,9 @@ from typing import Any
 
 from sketchfit.errors import RowError, SketchfitError, quoted
 from sketchfit_kafka.ingest.decoders.base import Wanted
-from sketchfit_kafka.ingest.decoders.documents import DocumentTable, Record
+from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
+from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.ingest.decoders.values import plain_value
 from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, InputFile
 from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
@@ -50,8 +51,9 @@ class JsonLinesTable(Table):
     def chunks(
         self, numbers: Sequence[str], texts: Sequence[str], id: str | None = None
     ) -> Iterator[Chunk]:
-        wanted = Wanted(tuple((name,) for name in (*self.names, *numbers, *texts)))
-        seen = set(wanted.names)
+        names = (*self.names, *numbers, *texts, *filter(None, [id]))
+        wanted = Wanted(tuple((name,) for name in names))
+        seen = set(wanted.lookup.names)
         for block in self._blocks():
             if not seen.issuperset(set().union(*block.values())):
                 self._note_late_fields(block, seen)

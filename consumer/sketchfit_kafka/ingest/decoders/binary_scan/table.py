@@ -6,6 +6,7 @@ in a string, is built as plain Python and left to the rules of `DocumentTable`.
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,8 @@ from sketchfit_kafka.ingest.decoders.binary_scan import scalars
 from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer
 from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part, Scalars, Structs, built, size_of
 from sketchfit_kafka.ingest.decoders.binary_scan.timestamps import Timestamps
-from sketchfit_kafka.ingest.decoders.documents import DocumentTable, is_spelling, may_name_branch
+from sketchfit_kafka.ingest.decoders.documents import DocumentTable
+from sketchfit_kafka.ingest.decoders.lookup import path_steps
 from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
@@ -65,6 +67,7 @@ class BinaryScanTable:
         self._one_by_one = one_by_one
         self._columns: dict[Path, Column] = {}
         self._kinds: dict[Path, Integers] = {}
+        self._matches: dict[int, dict[str, list[str]]] = {}
         self.rows = np.flatnonzero(~buffer.declined)
         self._places = np.cumsum(~buffer.declined) - 1
 
@@ -147,34 +150,31 @@ class BinaryScanTable:
         if not path or not isinstance(part, Structs) or not self._is_record(at):
             yield at
             return
-        names = self._spellings(path[0], part)
-        if not names and "." in path[0]:
-            yield from self._follow(at._replace(rest=(*path[0].split("."), *path[1:])))
-        elif len(names) > 1:
-            yield at
-        elif names:
-            for child in part.fields[names[0]]:
+        keys, steps = self._keys_for(path[0], part), path_steps(path[0])
+        if not keys and len(steps) > 1:
+            yield from self._follow(at._replace(rest=(*steps, *path[1:])))
+        elif len(keys) > 1:
+            yield at  # which key counts differs by message, so `DocumentTable` must decide
+        elif keys:
+            for child in part.fields[keys[0]]:
                 yield from self._follow(_Reached(child, path[:1], path[1:]))
 
-    def _spellings(self, name: str, record: Structs) -> list[str]:
-        """The fields that may be meant. Which of several a message uses is for `DocumentTable`."""
-        if self._wanted.is_strict:
-            return [name] if name in record.fields else []
-        if sum(len(part.rows) for part in record.fields.get(name, ())) == len(record.rows):
-            return [name]
-        return [each for each in record.fields if is_spelling(each, name, self._wanted.names)]
+    def _keys_for(self, name: str, record: Structs) -> list[str]:
+        """The fields that may stand for this name. Only the best, if every message has that."""
+        if id(record) not in self._matches:  # `_parts` keeps the record, and so its id, alive
+            self._matches[id(record)] = self._wanted.lookup.matches(record.fields)
+        keys = self._matches[id(record)].get(name, [])
+        return keys[:1] if keys and _is_always_set(record, keys[0]) else keys
 
     def _is_record(self, at: _Reached) -> bool:
         """A record with one field may instead be taken for a union's branch in Avro's JSON."""
         if not isinstance(at.part, Structs) or at.part.meaning:
             return False
-        if not at.name or self._wanted.is_strict:
+        record = at.part
+        always_set = (key for key in record.fields if _is_always_set(record, key))
+        if not at.name or len(list(islice(always_set, 2))) == 2:
             return True
-        rows, fields = len(at.part.rows), at.part.fields
-        always = (parts for parts in fields.values() if sum(len(p.rows) for p in parts) == rows)
-        if next(always, None) and next(always, None):
-            return True
-        return not any(n == "string" or may_name_branch(n, self._wanted.names) for n in fields)
+        return not any(map(self._wanted.lookup.may_wrap, record.fields))
 
     def _is_whole_record(self, at: _Reached) -> bool:
         return not at.rest and self._is_record(at)
@@ -214,6 +214,10 @@ class BinaryScanTable:
     def _table_of(self, at: _Reached, column: Coded) -> DocumentTable:
         values = column.distinct
         return DocumentTable([{at.name[0]: v} for v in values] if at.name else values, self._wanted)
+
+
+def _is_always_set(record: Structs, key: str) -> bool:
+    return sum(len(part.rows) for part in record.fields[key]) == len(record.rows)
 
 
 def _is_null(part: Part) -> bool:

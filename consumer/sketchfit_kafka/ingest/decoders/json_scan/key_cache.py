@@ -1,11 +1,8 @@
 """What each key means to the kernel, worked out by the plain rules when it is first met."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from sketchfit_kafka.ingest.decoders.base import Path, Wanted
-from sketchfit_kafka.ingest.decoders.documents import is_spelling, may_name_branch
 from sketchfit_kafka.ingest.decoders.json_scan import layout
 from sketchfit_kafka.ingest.decoders.json_scan.layout import (
     LEAF,
@@ -15,6 +12,7 @@ from sketchfit_kafka.ingest.decoders.json_scan.layout import (
     KeyTable,
 )
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
+from sketchfit_kafka.ingest.decoders.lookup import path_steps
 
 MOST_KEYS = 1 << 15
 _MOST_WORDS = 1 << 18
@@ -32,21 +30,17 @@ class PathTree:
         self.roles = np.array([RECORD if each else LEAF for each in self.children], np.int32)
         self.roles[0] = RECORD
         self.roles[[self.nodes[path] for path in wanted.maps]] = range(len(wanted.maps))
-        self._folded: dict[tuple[int, str], list[str]] = {}
-        for node, names in enumerate(self.children):
-            for name in names:
-                self._folded.setdefault((node, name.casefold()), []).append(name)
 
-    def targets(self, node: int, key: str) -> Iterator[tuple[str, int]]:
-        for name in self._folded.get((node, key.casefold()), ()):
-            if name == key if self.wanted.is_strict else is_spelling(key, name, self.wanted.names):
-                yield name, self.children[node][name]
+    def targets(self, node: int, key: str) -> list[tuple[str, int]]:
+        """The wanted names under this node that the key can stand for, each with its own node."""
+        children, names = self.children[node], self.wanted.lookup.matches([key])
+        return [(name, children[name]) for name in names if name in children]
 
     def _add(self, path: Path) -> int:
         node = 0
         for name in path:
             parent = node
-            for step in name.split("."):
+            for step in path_steps(name):
                 if step not in self.children[node]:
                     self.children[node][step] = len(self.children)
                     self.children.append({})
@@ -86,15 +80,13 @@ class KeyCache:
 
     def _meaning(self, node: int, key: str) -> tuple[int, int]:
         tree = self._tree
-        may_open = node and not tree.wanted.is_strict
-        is_branch = may_open and (key == "string" or may_name_branch(key, tree.wanted.names))
-        flags = layout.BRANCH if is_branch else 0
+        flags = layout.BRANCH if node and tree.wanted.lookup.may_wrap(key) else 0
         if tree.roles[node] >= 0:
-            is_also_field = any(tree.targets(node, key))
+            is_also_field = bool(tree.targets(node, key))
             return self.names.setdefault(key, len(self.names)), UNUSUAL if is_also_field else flags
-        match list(tree.targets(node, key)):
+        match tree.targets(node, key):
             case [] if not tree.wanted.is_strict:
                 return UNWANTED, flags
-            case [(name, target)] if "." not in name or tree.roles[target] == LEAF:
+            case [(name, target)] if path_steps(name) == [name] or tree.roles[target] == LEAF:
                 return target, flags
         return UNWANTED, UNUSUAL

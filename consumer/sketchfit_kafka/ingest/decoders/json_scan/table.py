@@ -53,7 +53,7 @@ class JsonScanTable:
     def column(self, path: Path) -> Column:
         if path not in self._columns:
             column = self._as_written(self._tree.nodes[path])
-            if typed := self._types.decoder_at(path, self._tree.wanted.names):
+            if typed := self._types.decoder_at(path, self._tree.wanted.lookup):
                 codes, distinct = coded(column)
                 column = Coded(codes, [typed(_whole(each)) for each in distinct])
             self._columns[path] = _plain(column) if isinstance(column, Coded) else column
