@@ -3,7 +3,6 @@
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import Any
@@ -27,16 +26,14 @@ from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.files.opening import open_table
 from sketchfit_kafka.ingest.files.rows import FileRows, Roles, RowReader
 from sketchfit_kafka.ingest.files.table import Table
-from sketchfit_kafka.kafka.cluster import Cluster
-from sketchfit_kafka.sending.batches import batch_messages
-from sketchfit_kafka.sending.messages import (
-    Writer,
-    check_sizes,
-    flat_events,
-    own_messages,
-    tombstones,
-)
+from sketchfit_kafka.sending.kinds import SENDING
+from sketchfit_kafka.sending.messages import Writer, check_sizes
 from sketchfit_kafka.sending.sender import FileSender
+
+_NOT_OUR_TOPICS = (
+    'with format = "debezium" the topics are the connector\'s, so load the file into the '
+    "table; or fold it with `sketchfit fit --config --save` and set sketch.start_from"
+)
 
 
 @click.command()
@@ -77,7 +74,10 @@ def send(config_path: Path, path: Path, arrow: bool, atomic: bool, **options: An
         config = cluster.config
         roles = roles_of(options, config)
         topic = _topic(config, options["topic"])
-        write = _writer(config, roles, arrow)
+        if config.input.format == "debezium":
+            raise SketchfitError(_NOT_OUR_TOPICS)
+        sending = SENDING[config.settings.updates](config, roles)
+        write = sending.writer(arrow=arrow)
         names = [*roles.names, *(feature.name for feature in config.settings.features)]
         with open_table(path, dialect_of(options), names) as table:
             reader = RowReader(table, config.settings, roles, SETTINGS_REMEDIES, config.input)
@@ -91,26 +91,18 @@ def send(config_path: Path, path: Path, arrow: bool, atomic: bool, **options: An
                     f"--skip is past the end: the file has {counted(total, 'row')}"
                 )
             if not exists:
-                _create(cluster, topic)
+                cluster.create(topic, settings=sending.topic_settings)
+                note(
+                    f"Created the {sending.topic_noun} {topic}, "
+                    "with the broker's default number of partitions."
+                )
             work = f"{path.resolve()} {roles.op}" if atomic else None
             sender = FileSender(cluster.clients, topic, as_batches=arrow, transaction=work)
             _publish(sender, reader.rows(options["skip"]), write, options["skip"])
     batches = f" in {counted(sender.messages, 'Arrow message')}" if arrow else ""
-    if config.settings.kind.is_linear or roles.op == "delete":
-        sent = counted(sender.rows, roles.op)
-    elif erased and not options["skip"]:
-        sent = f"{counted(total - erased, 'upsert')} and {counted(erased, 'delete')}"
-    else:
-        sent = counted(sender.rows, "update" if erased else "upsert")
+    counts = sending.counts(sender.rows, total, erased)
+    sent = " and ".join(counted(count, noun) for noun, count in counts.items())
     click.echo(f"Sent {sent} to {topic}{batches}.")
-
-
-def _create(cluster: Cluster, topic: str) -> None:
-    """A table's topic is compacted, so that it always holds the whole table."""
-    is_table = not cluster.config.settings.kind.is_linear
-    cluster.create(topic, settings={"cleanup.policy": "compact"} if is_table else {})
-    kind = "compacted topic" if is_table else "topic"
-    note(f"Created the {kind} {topic}, with the broker's default number of partitions.")
 
 
 def _topic(config: Config, named: str | None) -> str:
@@ -119,39 +111,6 @@ def _topic(config: Config, named: str | None) -> str:
         hint = did_you_mean(named, topics) or f": {', '.join(topics)}"
         raise SketchfitError(f"--topic {quoted(named)} is not among the input topics{hint}")
     return named or topics[0]
-
-
-def _writer(config: Config, roles: Roles, arrow: bool) -> Writer:
-    source = config.input
-    if source.format == "debezium":
-        raise SketchfitError(
-            'with format = "debezium" the topics are the connector\'s, so load the file into the '
-            "table; or fold it with `sketchfit fit --config --save` and set sketch.start_from"
-        )
-    if not config.settings.kind.is_linear:
-        return _upsert_writer(config, arrow)
-    if config.window and roles.time is None and roles.op != "insert":
-        raise SketchfitError(f"with a [window], --op {roles.op} needs --time, the row's own time")
-    if arrow:
-        return partial(batch_messages, config=config, op=roles.op)
-    if source.format == "json":
-        return partial(own_messages, config=config, op=roles.op)
-    if roles.op != "insert":
-        remedy = "" if roles.op == "add" else ', or use updates = "upserts"'
-        raise SketchfitError(
-            f"flat events can only insert; add --arrow to send --op {roles.op}{remedy}"
-        )
-    return partial(flat_events, config=config)
-
-
-def _upsert_writer(config: Config, arrow: bool) -> Writer:
-    if arrow:
-        raise SketchfitError(
-            "an Arrow batch has no key, so Kafka could neither keep each row's versions in order "
-            "nor compact them; send upserts without --arrow"
-        )
-    write = partial(own_messages, op="insert") if config.input.format == "json" else flat_events
-    return lambda rows: write(rows, config) if rows.after else tombstones(rows, config)
 
 
 def _check(table: Table, reader: RowReader, write: Writer, roles: Roles) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 Each stage works on columns and marks the rows that it cannot use. Only those are then worded.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -28,21 +28,13 @@ from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.json import WORTH_SCANNING, load_scanner
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
-from sketchfit_kafka.ingest.encoding import ChangeEncoder, Changes, joined
-from sketchfit_kafka.ingest.envelopes.base import Envelope
+from sketchfit_kafka.ingest.encoding import Changes
 from sketchfit_kafka.ingest.envelopes.batch import BatchEnvelope
-from sketchfit_kafka.ingest.envelopes.debezium import DebeziumEnvelope
-from sketchfit_kafka.ingest.envelopes.flat import FlatEnvelope
-from sketchfit_kafka.ingest.envelopes.native import NativeEnvelope
 from sketchfit_kafka.ingest.failures import HaltError
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES
 from sketchfit_kafka.ingest.metadata import BatchMetadata, KeyReader, MessageMetadata
+from sketchfit_kafka.ingest.stages import STAGES
 
-_ENVELOPES: dict[str, Callable[[Config], Envelope]] = {
-    "json": NativeEnvelope,
-    "flat": FlatEnvelope,
-    "debezium": DebeziumEnvelope,
-}
 # So many wanted fields are decoded at a time, and about as many bytes as one message may have.
 _MOST_FIELDS = 1 << 21
 
@@ -72,14 +64,13 @@ class Batch:
 
 class Decoder:
     def __init__(self, config: Config) -> None:
-        self._settings = config.settings
-        self._upserts = not config.settings.kind.is_linear
-        self._envelope = _ENVELOPES[config.input.format](config)
+        stages = STAGES[config.settings.updates]
+        self._envelope = stages.envelopes[config.input.format](config)
         self._batch_envelope = BatchEnvelope(config)
         self._values = PayloadDecoder(config, self._envelope.wanted, "value")
         self._batches = arrow.BatchDecoder(config)
-        self._keys = KeyReader(config)
-        self._encoder = ChangeEncoder(config)
+        self._keys = KeyReader(config, stages.json_key_starts)
+        self._encoder = stages.encoder(config.settings, config.window)
 
     def warm_up(self) -> None:
         """Start loading or compiling the kernels. Until they are ready, all takes the plain way."""
@@ -98,7 +89,7 @@ class Decoder:
                 bodies = values.among(np.arange(start, end))
                 parts = self._single_messages(run, bodies, faults, batch)
             if parts:
-                places, updates, times = joined(parts, in_order=self._upserts)
+                places, updates, times = self._encoder.joined(parts)
                 batch.places.append(start + (0 * places if start in batches else places))
                 batch.parts.append((updates, times))
             batch.rejections += (Rejection(start + at, run[at], why) for at, why in faults.errors())
@@ -169,9 +160,7 @@ class Decoder:
             return []
         for row, why in marks.errors():
             faults.mark(0, RowError(why.cause, f"row {row} of the batch: {why}"))
-            # It is rejected whole, so under upserts it erases every row that it names.
-            erased = (self._encoder.erasing(each.places, each.updates.keys) for each in parts)
-            return list(erased) if self._upserts else []
+            return self._encoder.rejected(parts)
         return parts
 
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sketchfit.core.hashing import hash_bytes
-from sketchfit.core.updates import ADD, DELETE, INSERT, Updates
+from sketchfit.core.settings import Settings
+from sketchfit.core.updates import ADD, DELETE, Updates
 from sketchfit.errors import RowError
 from sketchfit.features.encoder import Encoder
 from sketchfit.features.faults import Faults
 from sketchfit.features.tally import Tally
 from sketchfit.utils.arrays import Flags, Floats, Hashes, Integers
-from sketchfit_kafka.config import Config
+from sketchfit_kafka.config.sections import Windowing
 from sketchfit_kafka.ingest.envelopes.base import Contents, RowImage
+from sketchfit_kafka.ingest.envelopes.operations import OPERATIONS
 from sketchfit_kafka.ingest.event_times import event_times
 from sketchfit_kafka.ingest.metadata import RowMetadata
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed
@@ -38,13 +39,13 @@ class Changes(NamedTuple):
 
 
 class ChangeEncoder:
-    def __init__(self, config: Config) -> None:
-        self._settings = config.settings
-        self._window = config.window
-        self._encoder = Encoder(config.settings.features)
-        self._upserts = not config.settings.kind.is_linear
-        self._keys_are_ids: bool | None = None  # once a message has shown it
-        self._has_warned = False
+    """For rows and cells, whose updates add up in any order."""
+
+    def __init__(self, settings: Settings, window: Windowing | None) -> None:
+        self._seed = settings.seed
+        self._window = window
+        self._encoder = Encoder(settings.features)
+        self._operations = OPERATIONS[settings.updates]
 
     def encode(
         self,
@@ -56,9 +57,9 @@ class ChangeEncoder:
         *,
         absent_is_zero: bool,
     ) -> list[Changes]:
-        """The updates of the rows that stay unmarked, and under upserts the others' erasures.
+        """The updates to fold, in order. Rows that cannot be used are marked in `faults`.
 
-        `places` says which of the metadata each of the table's rows is.
+        `places` has the index in `metadata` of each of the table's rows.
         """
         encoded = []
         for image in (each for each in contents.images if len(each.rows)):
@@ -83,34 +84,76 @@ class ChangeEncoder:
             )
         if faults:
             encoded = [each.take(np.flatnonzero(~faults.marked[each.places])) for each in encoded]
-        if self._upserts:
-            encoded = [*self._erasures(contents, encoded, places, metadata, faults), *encoded]
+        encoded = [*self._erasures(contents, encoded, places, metadata, faults), *encoded]
         return [each._replace(places=places[each.places]) for each in encoded if len(each.places)]
 
-    def erasing(self, places: Integers, keys: Hashes) -> Changes:
-        times = np.zeros(len(keys)) if self._window else None
-        return Changes(places, Updates.erasing(keys, self._encoder.width), times)
+    def joined(self, parts: list[Changes]) -> Changes:
+        """The parts as one batch of updates."""
+        if len(parts) == 1:
+            return parts[0]
+        updates, times = [each.updates for each in parts], [each.times for each in parts]
+        matrices = [sparse.csr_array(each.matrix, dtype=np.float64) for each in updates]
+        return Changes(
+            np.concatenate([each.places for each in parts]),
+            Updates(
+                np.concatenate([each.keys for each in updates]),
+                np.concatenate([each.labels for each in updates]),
+                np.concatenate([each.counts for each in updates]),
+                sparse.vstack(matrices, "csr"),
+            ),
+            None if times[0] is None else np.concatenate(times),  # type: ignore[arg-type]
+        )
+
+    def rejected(self, parts: list[Changes]) -> list[Changes]:
+        """What to fold in place of these updates, when their Arrow batch is rejected whole."""
+        return []
+
+    def _erasures(
+        self,
+        contents: Contents,
+        encoded: list[Changes],
+        places: Integers,
+        metadata: RowMetadata,
+        faults: Faults,
+    ) -> list[Changes]:
+        """Deletes by id alone, to fold before `encoded`. Only upserts have any."""
+        return []
 
     def _keys(self, image: RowImage, at: Integers, metadata: RowMetadata, faults: Faults) -> Hashes:
-        seed = self._settings.seed
+        """Each row's hashed id: its id field, else its message's key, else its position."""
         if image.ids is None:
             keys, given = metadata.key_hashes(at, faults)
         else:
-            keys, given = hashed(image.ids, seed, faults, metadata.prefixes(at))
+            keys, given = hashed(image.ids, self._seed, faults, metadata.prefixes(at))
             if len(rows := np.flatnonzero(~given & ~faults.marked)):
                 marks = Faults(len(rows))
                 keys[rows], given[rows] = metadata.key_hashes(at[rows], marks)
                 faults.absorb(marks, rows)
         if not given.all():
-            needs_id = (image.steps != INSERT) | self._upserts
+            needs_id = self._operations.needs_id(image.steps)
             faults.mark(~given & needs_id, RowError("missing_id", _NO_ID))
-            keys[~given] = hash_bytes(metadata.positions(at[~given]), seed)
+            keys[~given] = metadata.position_hashes(at[~given])
         return keys
+
+
+class UpsertEncoder(ChangeEncoder):
+    """For upserts: order matters, and a message that gives no usable row erases its id."""
+
+    _keys_are_ids: bool | None = None  # whether keys equal the id field, once a message shows it
+    _has_warned = False
+
+    def joined(self, parts: list[Changes]) -> Changes:
+        """In the order of the messages. One message's updates keep their own order."""
+        whole = super().joined(parts)
+        return whole if len(parts) == 1 else whole.take(np.argsort(whole.places, kind="stable"))
+
+    def rejected(self, parts: list[Changes]) -> list[Changes]:
+        return [self._erasing(each.places, each.updates.keys) for each in parts]
 
     def _erasures(
         self,
         contents: Contents,
-        upserts: list[Changes],
+        encoded: list[Changes],
         places: Integers,
         metadata: RowMetadata,
         faults: Faults,
@@ -118,7 +161,7 @@ class ChangeEncoder:
         """Every id that a message names leaves the model, unless the message puts it back."""
         count = len(places)
         kept = Hashed(np.zeros(count, np.uint64), np.zeros(count, np.bool_))
-        for each in upserts:
+        for each in encoded:
             kept.hashes[each.places], kept.given[each.places] = each.updates.keys, True
         if contents.named_ids and self._keys_are_ids is None and kept.given.any():
             keys, given = metadata.key_hashes(places, Faults(count))
@@ -126,20 +169,21 @@ class ChangeEncoder:
                 self._keys_are_ids = bool((keys == kept.hashes)[both].any())
         if kept.given.all() and len(contents.named_ids) < 2:
             return []
-        seed, prefixes = self._settings.seed, metadata.prefixes(places)
-        named = [hashed(ids, seed, Faults(count), prefixes) for ids in contents.named_ids]
+        prefixes = metadata.prefixes(places)
+        named = [hashed(ids, self._seed, Faults(count), prefixes) for ids in contents.named_ids]
         is_named: Flags = np.logical_or.reduce([kept.given, *(each.given for each in named)])
         erasures = []
         for keys, given in named:
             rows = np.flatnonzero(given & ~(kept.given & (keys == kept.hashes)))
-            erasures.append(self.erasing(rows, keys[rows]))
+            erasures.append(self._erasing(rows, keys[rows]))
+        # A message with no id in its value, such as a tombstone, erases its key.
         if len(rows := np.flatnonzero(~is_named)):
             marks = Faults(len(rows))
             keys, given = metadata.key_hashes(places[rows], marks)
             marks.mark(~given, RowError("missing_id", _NO_ID))
             is_delete = np.broadcast_to(contents.deletes, count)[rows]
             faults.mark(rows[is_delete & ~given], lambda r: marks.error(int(rows.searchsorted(r))))
-            erasures.append(self.erasing(rows[given], keys[given]))
+            erasures.append(self._erasing(rows[given], keys[given]))
             if self._keys_are_ids is False and is_delete.any() and not self._has_warned:
                 self._has_warned = True
                 log.warning(
@@ -149,21 +193,6 @@ class ChangeEncoder:
                 )
         return erasures
 
-
-def joined(parts: list[Changes], *, in_order: bool) -> Changes:
-    """With `in_order`, by place. A place's own updates keep their order."""
-    if len(parts) == 1:
-        return parts[0]
-    updates, times = [each.updates for each in parts], [each.times for each in parts]
-    matrices = [sparse.csr_array(each.matrix, dtype=np.float64) for each in updates]
-    whole = Changes(
-        np.concatenate([each.places for each in parts]),
-        Updates(
-            np.concatenate([each.keys for each in updates]),
-            np.concatenate([each.labels for each in updates]),
-            np.concatenate([each.counts for each in updates]),
-            sparse.vstack(matrices, "csr"),
-        ),
-        None if times[0] is None else np.concatenate(times),  # type: ignore[arg-type]
-    )
-    return whole.take(np.argsort(whole.places, kind="stable")) if in_order else whole
+    def _erasing(self, places: Integers, keys: Hashes) -> Changes:
+        times = np.zeros(len(keys)) if self._window else None
+        return Changes(places, Updates.erasing(keys, self._encoder.width), times)

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 from confluent_kafka import Message
 
+from sketchfit.core.hashing import hash_bytes
 from sketchfit.features.columns import (
     Coded,
     Column,
@@ -15,7 +16,7 @@ from sketchfit.features.columns import (
     Packed,
 )
 from sketchfit.features.faults import Faults
-from sketchfit.utils.arrays import Flags, Integers, starts_of
+from sketchfit.utils.arrays import Flags, Hashes, Integers, starts_of
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, MessageTable, Wanted
 from sketchfit_kafka.ingest.decoders.json import JsonDecoder
@@ -25,19 +26,16 @@ from sketchfit_kafka.ingest.ids import position_of
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, too_large
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed, hashed_keys
 
-JSON_KEY_STARTS = b'{"['
 _WHOLE_KEY = Wanted(fields=((),), maps=((),))
 
 
 class RowMetadata(Protocol):
     """Where the rows of a table came from."""
 
-    def keys(self, rows: Integers) -> MessageKeys: ...
-
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed: ...
 
-    def positions(self, rows: Integers) -> list[bytes]:
-        """The ids of rows that were inserted without one."""
+    def position_hashes(self, rows: Integers) -> Hashes:
+        """Hashed ids for rows that were inserted without one."""
 
     def timestamps(self, rows: Integers) -> Integers:
         """Kafka's, in milliseconds."""
@@ -47,14 +45,14 @@ class RowMetadata(Protocol):
 
 
 class KeyReader:
-    def __init__(self, config: Config) -> None:
+    """Decoders for Kafka keys. A key is tried as JSON if it begins with one of `json_starts`."""
+
+    def __init__(self, config: Config, json_starts: bytes) -> None:
         self.seed = config.settings.seed
         self.qualifies = config.qualifies_ids
         self.framed = PayloadDecoder(config, _WHOLE_KEY, "key") if config.registry else None
         self.json = JsonDecoder(_WHOLE_KEY)
-        # Under `rows`, an array has always been taken as it is.
-        starts = b'{"' if config.settings.kind.is_linear else JSON_KEY_STARTS
-        self.starts_json = np.isin(np.arange(256), list(starts))
+        self.starts_json = np.isin(np.arange(256), list(json_starts))
 
 
 class MessageMetadata:
@@ -77,8 +75,9 @@ class MessageMetadata:
             faults.mark(marks.marked[rows], lambda row: marks.error(rows[row]))
         return Hashed(hashes[rows], given[rows])
 
-    def positions(self, rows: Integers) -> list[bytes]:
-        return [position_of(self._messages[row]) for row in rows.tolist()]
+    def position_hashes(self, rows: Integers) -> Hashes:
+        positions = [position_of(self._messages[row]) for row in rows.tolist()]
+        return hash_bytes(positions, self._reader.seed)
 
     def timestamps(self, rows: Integers) -> Integers:
         return self._timestamps[rows]
@@ -155,7 +154,7 @@ class BatchMetadata:
     """The rows of one Arrow batch, whose Kafka key names none of them."""
 
     def __init__(self, reader: KeyReader, message: Message) -> None:
-        self._qualifies = reader.qualifies
+        self._reader = reader
         self._message = message
 
     def keys(self, rows: Integers) -> MessageKeys:
@@ -164,15 +163,15 @@ class BatchMetadata:
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed:
         return Hashed(np.zeros(len(rows), np.uint64), np.zeros(len(rows), np.bool_))
 
-    def positions(self, rows: Integers) -> list[bytes]:
-        origin = position_of(self._message)
-        return [b"%s:%d" % (origin, row) for row in rows.tolist()]
+    def position_hashes(self, rows: Integers) -> Hashes:
+        position = position_of(self._message)
+        return hash_bytes([b"%s:%d" % (position, row) for row in rows.tolist()], self._reader.seed)
 
     def timestamps(self, rows: Integers) -> Integers:
         return np.full(len(rows), self._message.timestamp()[1])
 
     def prefixes(self, rows: Integers) -> list[bytes] | None:
-        return [_prefix_of(self._message)] * len(rows) if self._qualifies else None
+        return [_prefix_of(self._message)] * len(rows) if self._reader.qualifies else None
 
 
 def _prefix_of(message: Message) -> bytes:

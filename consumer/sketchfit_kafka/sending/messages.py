@@ -18,7 +18,6 @@ from sketchfit_kafka.ingest.columns import ids_in
 from sketchfit_kafka.ingest.files.rows import FileImage, FileRows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
-from sketchfit_kafka.ingest.metadata import JSON_KEY_STARTS
 
 # A default broker takes a little more than this, with a message's headers.
 LARGEST_MESSAGE = 990_000
@@ -33,11 +32,12 @@ class FileMessage(NamedTuple):
 
 
 Writer = Callable[[FileRows], Iterator[FileMessage]]
+KeyOf = Callable[[bytes | None], bytes | None]  # from a row's id to its message's key
 
 
-def tombstones(rows: FileRows, config: Config) -> Iterator[FileMessage]:
-    """They delete in any format, and let compaction erase the rows from the topic too."""
-    return (FileMessage(key, None) for key in _keys(_ids(rows), config))
+def tombstones(rows: FileRows, key_of: KeyOf) -> Iterator[FileMessage]:
+    """Tombstones delete in any format, and let compaction erase the rows from the topic too."""
+    return (FileMessage(key, None) for key in map(key_of, _ids(rows)))
 
 
 def check_sizes(table: Table, rows: FileRows, write: Writer) -> None:
@@ -83,7 +83,7 @@ def own_messages(rows: FileRows, config: Config, op: str) -> Iterator[FileMessag
         yield FileMessage(key, _ENCODE(message))
 
 
-def flat_events(rows: FileRows, config: Config) -> Iterator[FileMessage]:
+def flat_events(rows: FileRows, config: Config, key_of: KeyOf) -> Iterator[FileMessage]:
     source, image = config.input, rows.after
     assert image is not None
     positive = 1 if source.positive is None else source.positive
@@ -97,7 +97,7 @@ def flat_events(rows: FileRows, config: Config) -> Iterator[FileMessage]:
         fields.setdefault(source.time, image.times.tolist())
     for name, column in rows.deciding.items():
         fields.setdefault(name, as_array(column).tolist())
-    for key, values in zip(_keys(ids, config), zip(*fields.values(), strict=True), strict=True):
+    for key, values in zip(map(key_of, ids), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
         yield FileMessage(key, _ENCODE({source.row: row} if source.row else row))
 
@@ -106,16 +106,6 @@ def _longest_text(column: Column) -> int:
     if not isinstance(column, Coded) and column.dtype != object:
         return 0
     return max((len(each) for each in coded(column).distinct if isinstance(each, str)), default=0)
-
-
-def _keys(ids: Sequence[bytes | None], config: Config) -> Sequence[bytes | None]:
-    """A key that would be read as JSON is quoted, so that it gives the text of the id field."""
-    if config.input.id is None or config.settings.kind.is_linear:
-        return ids
-    return [
-        _ENCODE(id.decode(errors="replace")) if id and id[0] in JSON_KEY_STARTS else id
-        for id in ids
-    ]
 
 
 def _ids(rows: FileRows) -> Sequence[bytes | None]:

@@ -1,5 +1,6 @@
 """Many updates in one message: an Arrow IPC stream whose columns are our JSON's fields."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class BatchTable:
     def column(self, path: Path) -> Column:
         if (array := self._array(path)) is None:
             return self._nothing()
-        return id_column_in(array) if path == ("id",) else column_in(array)
+        return self._ids if path == ("id",) else column_in(array)
 
     def kinds(self, path: Path) -> Integers:
         if not path or (array := self._array(path)) is None:
@@ -77,6 +78,10 @@ class BatchTable:
 
     def wrapped(self) -> Flags:
         return np.zeros(self._count, np.bool_)
+
+    @cached_property
+    def _ids(self) -> Column:
+        return id_column_in(self._columns["id"])
 
     def _nothing(self) -> Column:
         return Coded(np.zeros(self._count, np.int8), [None])

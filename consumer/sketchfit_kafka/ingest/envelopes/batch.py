@@ -18,10 +18,7 @@ class BatchEnvelope(NativeEnvelope):
         self.absent_is_zero = config.input.format == "json"
 
     def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
-        contents = super().open(table, keys, faults)
-        return (
-            contents if self._kind.is_linear else contents._replace(named_ids=(table.column(_ID),))
-        )
+        return super().open(table, keys, faults)._replace(named_ids=(table.column(_ID),))
 
     def _ids(self, chosen: Selection) -> Column:
         return chosen.column(_ID)

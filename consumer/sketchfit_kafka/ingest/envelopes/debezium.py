@@ -1,6 +1,7 @@
 """Debezium's change events: a table's rows as they are created, read, updated and deleted."""
 
 import base64
+from abc import ABC, abstractmethod
 from functools import partial
 
 import numpy as np
@@ -32,17 +33,21 @@ _OPS = {"c": _NEW, "r": _NEW, "u": _OLD | _NEW, "d": _OLD, "m": 0, "t": _TRUNCAT
 _OLD_ROWS = f'set updates = "upserts" in [input], which needs no old rows, or {FULL_IDENTITY}'
 
 
-class DebeziumEnvelope:
+class DebeziumEnvelope(ABC):
+    """What reading change events has in common under every update kind."""
+
     absent_is_zero = False
 
     def __init__(self, config: Config) -> None:
-        self._fields = fields = RowFields(config, has_dates=True)
-        self._upserts = not config.settings.kind.is_linear
+        self._fields = RowFields(config, has_dates=True)
         self._allow_blank_deletes = config.input.allow_blank_deletes
-        before = fields.paths(_BEFORE)
-        if self._upserts:
-            before = [] if fields.id is None else [(*_BEFORE, fields.id)]
-        self.wanted = Wanted(((), _OP, *before, *fields.paths(_AFTER)))
+        self.wanted = Wanted(((), _OP, *self._paths_in_before(), *self._fields.paths(_AFTER)))
+
+    @abstractmethod
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents: ...
+
+    @abstractmethod
+    def _paths_in_before(self) -> list[Path]: ...
 
     def json_keys(self, table: MessageTable | None) -> bool:
         return True
@@ -50,12 +55,40 @@ class DebeziumEnvelope:
     def example(self, table: MessageTable, row: int) -> Record:
         return self._fields.record(table, _AFTER, row)
 
+    def _image(self, table: MessageTable, at: Path, rows: Flags, faults: Faults) -> RowImage:
+        faults.mark(
+            rows & (table.kinds(at) != OBJECT),
+            lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), *at)),
+        )
+        image = self._fields.image(table, at, rows, DELETE if at == _BEFORE else INSERT, faults)
+        return image._replace(explain=partial(self._advised, table, at))
+
+    def _advised(self, table: MessageTable, at: Path, error: RowError, row: int) -> RowError:
+        advice = ""
+        if error.cause == "bad_value" and self._has_base64_number(table, at, row):
+            advice = (
+                "; if it is a base64 decimal, set the connector's decimal.handling.mode "
+                "to double or string, or the converter's schemas.enable to true"
+            )
+        if error.cause == "missing_label":
+            advice = "; if labels come later, set skip_unlabelled = true in [input]"
+        if at == _BEFORE and error.cause in ("missing_value", "missing_label"):
+            advice += f"; if the row did have it, {_OLD_ROWS}"
+        return RowError(error.cause, f'in "{at[0]}", {error}{advice}')
+
+    def _has_base64_number(self, table: MessageTable, at: Path, row: int) -> bool:
+        record, features = self._fields.record(table, at, row), self._fields.features
+        return any(_is_base64(value_at(record, f.name)) for f in features if not f.is_category)
+
+
+class DebeziumRowEnvelope(DebeziumEnvelope):
+    """Subtracts each event's `before` and inserts its `after`.
+
+    A tombstone only repeats the delete before it, so it is ignored.
+    """
+
     def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
-        # Unless it is an upsert, a tombstone only repeats the delete before it.
-        is_tombstone = table.kinds(()) == NULL
-        ops = _ops(table, ~is_tombstone, faults)
-        if self._upserts:
-            return self._open_upserts(table, ops, is_tombstone, keys, faults)
+        ops = _ops(table, faults)
         images = []
         if (has_old := ops & _OLD > 0).any():
             problem = f'"before" is null; {_OLD_ROWS}'
@@ -76,32 +109,8 @@ class DebeziumEnvelope:
                 faults.mark(image.rows[is_lost], RowError("missing_id", problem))
         return Contents(images)
 
-    def _open_upserts(
-        self,
-        table: MessageTable,
-        ops: Integers,
-        is_tombstone: Flags,
-        keys: MessageKeys,
-        faults: Faults,
-    ) -> Contents:
-        """The key names a row if there is one, since a delete need hold no other column."""
-        image = self._image(table, _AFTER, ops & _NEW > 0, faults)
-        named: tuple[Column, ...] = ()
-        if image.ids is None or keys.given().all():
-            image = image._replace(ids=None)
-        else:
-            image = image._replace(ids=blanked(image.ids, keys.given()[image.rows]))
-            columns = (*self._fields.ids(table, _BEFORE), *self._fields.ids(table, _AFTER))
-            named = tuple(blanked(column, keys.given()) for column in columns)
-        return Contents([image], is_tombstone | (ops == _OLD), named)
-
-    def _image(self, table: MessageTable, at: Path, rows: Flags, faults: Faults) -> RowImage:
-        faults.mark(
-            rows & (table.kinds(at) != OBJECT),
-            lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), *at)),
-        )
-        image = self._fields.image(table, at, rows, DELETE if at == _BEFORE else INSERT, faults)
-        return image._replace(explain=partial(self._advised, table, at))
+    def _paths_in_before(self) -> list[Path]:
+        return self._fields.paths(_BEFORE)
 
     def _check_old_rows(
         self, table: MessageTable, rows: Flags, ops: Integers, keys: MessageKeys, faults: Faults
@@ -140,31 +149,34 @@ class DebeziumEnvelope:
             )
         return ""
 
-    def _advised(self, table: MessageTable, at: Path, error: RowError, row: int) -> RowError:
-        advice = ""
-        if error.cause == "bad_value" and self._has_base64_number(table, at, row):
-            advice = (
-                "; if it is a base64 decimal, set the connector's decimal.handling.mode "
-                "to double or string, or the converter's schemas.enable to true"
-            )
-        if error.cause == "missing_label":
-            advice = "; if labels come later, set skip_unlabelled = true in [input]"
-        if at == _BEFORE and error.cause in ("missing_value", "missing_label"):
-            advice += f"; if the row did have it, {_OLD_ROWS}"
-        return RowError(error.cause, f'in "{at[0]}", {error}{advice}')
 
-    def _has_base64_number(self, table: MessageTable, at: Path, row: int) -> bool:
-        record, features = self._fields.record(table, at, row), self._fields.features
-        return any(_is_base64(value_at(record, f.name)) for f in features if not f.is_category)
+class DebeziumUpsertEnvelope(DebeziumEnvelope):
+    """Replaces each row with its event's `after`. Of `before`, only the id is used."""
+
+    def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
+        """The key comes before the `id` field, since a delete may hold nothing but the key."""
+        ops, is_tombstone = _ops(table, faults), table.kinds(()) == NULL
+        image = self._image(table, _AFTER, ops & _NEW > 0, faults)
+        named: tuple[Column, ...] = ()
+        if image.ids is None or keys.given().all():
+            image = image._replace(ids=None)
+        else:
+            image = image._replace(ids=blanked(image.ids, keys.given()[image.rows]))
+            columns = (*self._fields.ids(table, _BEFORE), *self._fields.ids(table, _AFTER))
+            named = tuple(blanked(column, keys.given()) for column in columns)
+        return Contents([image], is_tombstone | (ops == _OLD), named)
+
+    def _paths_in_before(self) -> list[Path]:
+        return [] if self._fields.id is None else [(*_BEFORE, self._fields.id)]
 
 
-def _ops(table: MessageTable, rows: Flags, faults: Faults) -> Integers:
+def _ops(table: MessageTable, faults: Faults) -> Integers:
     lacks_op = table.kinds(_OP) == ABSENT
     problem = (
         'the message has no "op", so it is not a Debezium change event; after an '
         'ExtractNewRecordState transform, set format = "flat" and updates = "upserts" in [input]'
     )
-    faults.mark(rows & lacks_op, RowError("bad_message", problem))
+    faults.mark(lacks_op & (table.kinds(()) != NULL), RowError("bad_message", problem))
     events, ops = Selection(table, ~lacks_op), np.zeros(len(table), np.int8)
     ops[events.rows] = parsed(events.column(_OP), _op, np.int8, events.faults)
     faults.absorb(events.faults, events.rows)

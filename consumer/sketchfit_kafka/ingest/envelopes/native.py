@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sketchfit.core.updates import ADD, DELETE, INSERT
+from sketchfit.core.updates import DELETE, INSERT
 from sketchfit.errors import RowError, did_you_mean, quoted
 from sketchfit.features.columns import Column, coded, parsed
 from sketchfit.features.faults import Faults
@@ -26,13 +26,16 @@ from sketchfit_kafka.ingest.envelopes.base import (
     Selection,
     not_an_object,
 )
+from sketchfit_kafka.ingest.envelopes.operations import OPERATIONS, OPS, UPDATE, setting_for
 from sketchfit_kafka.ingest.labels import strict_label
 
-_UPDATE = 2  # beside the steps: an insert that comes with a delete
-_OPS = {"insert": INSERT, "update": _UPDATE, "delete": DELETE, "add": ADD}
-_NAMES = {code: name for name, code in _OPS.items()}
+_NAMES = {code: name for name, code in OPS.items()}
 _BEFORE = ("before",)
 _OR_UPSERTS = 'or set updates = "upserts" in [input]'
+_NO_VALUE = (
+    'the message has no value; rows are not kept, so a delete needs "op": "delete" '
+    f"and the whole row, {_OR_UPSERTS}"
+)
 
 
 class NativeEnvelope:
@@ -48,7 +51,7 @@ class NativeEnvelope:
     absent_is_zero = True
 
     def __init__(self, config: Config) -> None:
-        self._kind = config.settings.kind
+        self._operations = OPERATIONS[config.settings.updates]
 
     def json_keys(self, table: MessageTable | None) -> bool:
         return False
@@ -58,12 +61,8 @@ class NativeEnvelope:
 
     def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
         is_null = table.kinds(()) == NULL
-        if self._kind.is_linear:
-            problem = (
-                'the message has no value; rows are not kept, so a delete needs "op": "delete" '
-                f"and the whole row, {_OR_UPSERTS}"
-            )
-            faults.mark(is_null, RowError("empty", problem))
+        is_tombstone = self._operations.erased(is_null)
+        faults.mark(is_null & ~is_tombstone, RowError("empty", _NO_VALUE))
         self._check_fields(table, (), faults)
         ops = self._ops(table, faults)
         faults.mark(
@@ -72,25 +71,22 @@ class NativeEnvelope:
                 "missing_id", f"{_NAMES[ops[row]]!r} needs the row's id as the message's key"
             ),
         )
-        deletes = (is_null | (ops == DELETE)) & (not self._kind.is_linear)
+        steps, subtracts_old, erases = self._operations.effects(ops)
+        deletes = erases | is_tombstone
         # Without this, a delete by key alone would subtract a row of zeros.
         faults.mark(
             (ops != INSERT) & ~deletes & (table.kinds(("features",)) == ABSENT),
             lambda row: self._incomplete(int(ops[row])),
         )
-        is_update, before = ops == _UPDATE, table.kinds(_BEFORE)
         faults.mark(
-            (before > NULL) & ~is_update & ~deletes,
+            (table.kinds(_BEFORE) > NULL) & (ops != UPDATE) & ~deletes,
             lambda row: RowError(
                 "bad_op",
                 f'"before" goes with "op": "update", but the op is {_NAMES[ops[row]]!r}',
             ),
         )
-        steps = np.where(is_update, np.int8(INSERT), ops)
         after = self._image(table, (), ~deletes, steps, faults)
-        if not self._kind.is_linear:
-            return Contents([after], deletes)
-        return Contents([*self._undoing(table, is_update, after, faults), after])
+        return Contents([*self._old_rows(table, subtracts_old, after, faults), after], deletes)
 
     def _ids(self, chosen: Selection) -> Column | None:
         return None
@@ -105,20 +101,20 @@ class NativeEnvelope:
         return ops
 
     def _op(self, name: object) -> int:
-        if not isinstance(name, str) or name not in _OPS:
-            hint = did_you_mean(name, _OPS) if isinstance(name, str) else ""
+        if not isinstance(name, str) or name not in OPS:
+            hint = did_you_mean(name, OPS) if isinstance(name, str) else ""
             raise RowError(
                 "bad_op", f"the op is {quoted(name)}, not insert, update, delete or add{hint}"
             )
-        if name == "add" and not self._kind.adds_cells:
-            raise RowError("bad_op", "'add' needs updates = \"cells\" in [input]")
-        return _OPS[name]
+        if name not in self._operations.names:
+            raise RowError("bad_op", f"{name!r} needs {setting_for(name)} in [input]")
+        return OPS[name]
 
     def _incomplete(self, op: int) -> RowError:
         advice = f"; send the whole row, {_OR_UPSERTS}" if op == DELETE else ""
         return RowError("incomplete_row", f'{_NAMES[op]!r} needs "features"{advice}')
 
-    def _undoing(
+    def _old_rows(
         self, table: MessageTable, is_update: Flags, after: RowImage, faults: Faults
     ) -> list[RowImage]:
         """The rows that updates replace."""
