@@ -13,11 +13,19 @@ class NoModelError(SketchfitError):
 
 
 class RowError(SketchfitError):
-    """One update cannot be used. `cause` is a short fixed word, safe as a metric label."""
+    """One update cannot be used. `cause` is a short fixed word, safe as a metric label.
 
-    def __init__(self, cause: str, detail: str) -> None:
-        super().__init__(detail)
+    The remedy is kept apart from the problem, so that a command can give one that names its flags.
+    """
+
+    def __init__(self, cause: str, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
         self.cause = cause
+        self.problem = problem
+        self.remedy = remedy
+
+    def with_remedy(self, remedy: str) -> "RowError":
+        return RowError(self.cause, self.problem, remedy)
 
 
 def quoted(value: object, limit: int = 60) -> str:

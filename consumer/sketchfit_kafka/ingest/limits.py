@@ -25,7 +25,7 @@ def too_large(size: int) -> RowError:
     )
 
 
-def check_json_depth(data: bytes) -> None:
+def check_json_depth(data: bytes, what: str = "the message") -> None:
     """Refuse deep nesting without parsing, so that no parser's own stack decides the limit."""
     if len(data) <= MAX_DEPTH or data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
         return
@@ -34,7 +34,7 @@ def check_json_depth(data: bytes) -> None:
     quotes = marks == ord('"')
     steps = marks[~(quotes | np.logical_xor.accumulate(quotes))]
     if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
-        raise too_deep()
+        raise too_deep(what)
 
 
 def check_depth(value: object) -> None:
@@ -53,8 +53,8 @@ def check_depth(value: object) -> None:
         raise too_deep()
 
 
-def too_deep() -> RowError:
-    return RowError("too_deep", f"the message is nested more than {MAX_DEPTH} levels deep")
+def too_deep(what: str = "the message") -> RowError:
+    return RowError("too_deep", f"{what} is nested more than {MAX_DEPTH} levels deep")
 
 
 def too_many_values() -> RowError:

@@ -17,6 +17,7 @@ from sketchfit_kafka.ingest.decoders.arrow import is_batch
 from sketchfit_kafka.ingest.decoders.arrow_stream import first_rows
 from sketchfit_kafka.ingest.decoders.base import Wanted
 from sketchfit_kafka.ingest.decoders.connect import unwrap
+from sketchfit_kafka.ingest.decoders.frame_advice import registry_advice
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
 from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
@@ -60,13 +61,18 @@ def sample_topic(cluster: Cluster, topic: str) -> TopicSample:
     faults = Faults(len(messages))
     events = list(_events(cluster.config, messages, faults))
     if all(event.value is None for event in events):
-        problem = "".join(f" ({text})" for _, text in islice(faults.errors(), 1))
+        problem = "".join(f" ({_with_flag(error)})" for _, error in islice(faults.errors(), 1))
         raise SketchfitError(
-            f"the topic {topic} has no message that holds an object"
-            f"{problem.replace('set `url` in [registry]', 'give --registry')}; "
+            f"the topic {topic} has no message that holds an object{problem}; "
             "send some first, or give `init` a file of the same data"
         )
     return TopicSample(topic, messages, events, is_complete, _is_compacted(cluster, topic))
+
+
+def _with_flag(error: RowError) -> RowError:
+    """There is no settings file yet, so name the flag that gives the registry."""
+    needs_registry = error.remedy == registry_advice()
+    return error.with_remedy(registry_advice("give --registry")) if needs_registry else error
 
 
 def _is_compacted(cluster: Cluster, topic: str) -> bool:

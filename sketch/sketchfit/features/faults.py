@@ -14,7 +14,7 @@ class TableError(RowError):
     """A bad value in a table, at the zero-based `row`."""
 
     def __init__(self, error: RowError, row: int) -> None:
-        super().__init__(error.cause, str(error))
+        super().__init__(error.cause, error.problem, error.remedy)
         self.row = row
 
 

@@ -36,7 +36,7 @@ class Slot:
             raw = raw.item()
         if self.is_missing(raw):
             if self.feature.fill is None:
-                raise self._error("missing_value", "is missing; send it, or give it a fill value")
+                raise self._error("missing_value", "is missing", "send it, or give it a fill value")
             raw = self.feature.fill
         if self.is_category:
             return self.first + self._category(raw), 1.0
@@ -86,8 +86,8 @@ class Slot:
             raise self._error("out_of_range", f"is {quoted(raw)}; log1p needs above -1, so clip it")
         return round(math.log1p(value) * LOG_STEPS) / LOG_STEPS
 
-    def _error(self, cause: str, problem: str) -> RowError:
-        return RowError(cause, f"feature {quoted(self.feature.name)} {problem}")
+    def _error(self, cause: str, problem: str, remedy: str = "") -> RowError:
+        return RowError(cause, f"feature {quoted(self.feature.name)} {problem}", remedy)
 
 
 def number_in(raw: object) -> float | None:

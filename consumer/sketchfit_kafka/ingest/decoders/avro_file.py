@@ -44,4 +44,4 @@ class AvroFile(AvroCodec):
             advice = frame_advice(body)
             if body.startswith(_SINGLE_OBJECT):
                 advice = "its single-object marker names another schema than input.avro_schema"
-            raise RowError(error.cause, f"{error}; {advice}" if advice else str(error)) from None
+            raise error.with_remedy(advice or error.remedy) from None

@@ -3,13 +3,14 @@
 NUMBERED_FRAME = 5  # bytes: a zero, and a schema's number
 
 
+def registry_advice(action: str = "set `url` in [registry]") -> str:
+    return f"if it is Avro, Protobuf or JSON Schema in the Schema Registry's wire format, {action}"
+
+
 def frame_advice(data: bytes) -> str | None:
     """Advice for a message that could not be read, if it begins as some registry's frames do."""
     if len(data) > NUMBERED_FRAME and data[0] == 0:
-        return (
-            "if it is Avro, Protobuf or JSON Schema in the Schema Registry's wire format, "
-            "set `url` in [registry]"
-        )
+        return registry_advice()
     # A version, whether zlib was used, and the schema's UUID.
     if len(data) >= 18 and data[0] == 3 and data[1] in (0, 5):
         return (

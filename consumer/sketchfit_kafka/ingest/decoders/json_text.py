@@ -17,18 +17,21 @@ _BINARY = re.compile(rb"[\x00-\x08]")
 _AS_JSON = {b"NaN": b"null", b"Infinity": b'"Infinity"', b"-Infinity": b'"-Infinity"'}
 
 
-def parse_json(data: bytes) -> Any:
-    """Python writes NaN and Infinity, which JSON lacks. They are read as null and as text."""
-    check_json_depth(data)
+def parse_json(data: bytes, what: str = "the message") -> Any:
+    """`what` names the text in errors.
+
+    Python writes NaN and Infinity, which JSON lacks. NaN is read as null, and Infinity as text.
+    """
+    check_json_depth(data, what)
     data = data.removeprefix(BOM_UTF8)
     try:
         return parse_checked(data)
     except msgspec.ValidationError:
-        raise RowError("out_of_range", "the message holds a number too large to read") from None
+        raise RowError("out_of_range", f"{what} holds a number too large to read") from None
     except UnicodeDecodeError:
-        raise RowError("bad_json", "the message is not UTF-8 text") from None
+        raise RowError("bad_json", f"{what} is not UTF-8 text") from None
     except msgspec.DecodeError as error:
-        raise _not_json(data, str(error)) from None
+        raise _not_json(data, what, error) from None
 
 
 def parse_checked(data: bytes) -> Any:
@@ -42,10 +45,10 @@ def parse_checked(data: bytes) -> Any:
     return _ANY_JSON.decode(mended)
 
 
-def _not_json(data: bytes, reason: str) -> RowError:
+def _not_json(data: bytes, what: str, error: msgspec.DecodeError) -> RowError:
     if advice := frame_advice(data):
-        return RowError("bad_json", f"the message is not JSON; {advice}")
-    reason = reason.removeprefix("JSON is malformed: ")
-    if _BINARY.search(data, 0, 40):
-        reason += "; for Avro with no registry, set input.avro_schema"
-    return RowError("bad_json", f"the message is not JSON ({reason}): {quoted(data, 40)}")
+        return RowError("bad_json", f"{what} is not JSON", advice)
+    remedy = (
+        "for Avro with no registry, set input.avro_schema" if _BINARY.search(data, 0, 40) else ""
+    )
+    return RowError("bad_json", f"{what} is not JSON ({error}): {quoted(data, 40)}", remedy)

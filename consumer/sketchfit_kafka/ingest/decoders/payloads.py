@@ -13,6 +13,7 @@ from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
 from sketchfit_kafka.ingest.decoders.binary import binary_tables
 from sketchfit_kafka.ingest.decoders.codec import JsonSchema
+from sketchfit_kafka.ingest.decoders.frame_advice import registry_advice
 from sketchfit_kafka.ingest.decoders.framing import (
     Group,
     PartName,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from sketchfit_kafka.ingest.decoders.avro_file import AvroFile
     from sketchfit_kafka.ingest.decoders.registry import Registry
 
-_NEEDS_REGISTRY = "the message has a schema's id in a header and no bytes; set `url` in [registry]"
+_ONLY_A_HEADER = "the message has a schema's id in a header and no bytes"
 
 
 class PayloadDecoder:
@@ -73,7 +74,7 @@ class PayloadDecoder:
         if is_value:
             for row in np.flatnonzero(is_left & (sizes == 0)).tolist():
                 if schema_header(messages[row], "value"):
-                    faults.mark(row, RowError("bad_json", _NEEDS_REGISTRY))
+                    faults.mark(row, RowError("bad_json", _ONLY_A_HEADER, registry_advice()))
             tables += self._unframed(data, np.flatnonzero(is_left & (sizes > 0)), faults)
         return tables
 

@@ -17,6 +17,7 @@ from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
 _HEAD_ROWS = 1000
 _MOST_NAMES = 100_000
 _BLOCK = 1 << 19  # its objects take many times as much
+_ONE_PER_LINE = "JSON Lines has one object on each line, as `jq -c '.[]'` writes from a list"
 
 
 def flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -80,20 +81,15 @@ class JsonLinesTable(Table):
 
     def _record(self, line: int, text: str) -> Record:
         try:
-            record = parse_json(text.encode())
+            record = parse_json(text.encode(), "the line")
         except UnicodeError:
             raise self.error(line, f"it {NOT_UTF8}") from None
         except RowError as error:
-            problem = str(error).replace("the message", "the line")
-            if text.strip() in ("[", "{") or text.startswith("["):
-                problem += "; JSON Lines has one object on each line, as `jq -c '.[]'` writes"
+            is_whole_document = text.strip() in ("[", "{") or text.startswith("[")
+            problem = error.with_remedy(_ONE_PER_LINE) if is_whole_document else error
             raise self.error(line, problem) from None
         if not isinstance(record, dict):
-            raise self.error(
-                line,
-                f"it is {quoted(record)}; JSON Lines has one object on each line, "
-                "as `jq -c '.[]'` writes from a list",
-            )
+            raise self.error(line, f"it is {quoted(record)}; {_ONE_PER_LINE}")
         return record
 
     def _note_late_fields(self, block: dict[int, Record], seen: set[str]) -> None:
