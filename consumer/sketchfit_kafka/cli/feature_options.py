@@ -9,7 +9,7 @@ from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import Feature
 from sketchfit_kafka.cli.file_options import Options, together
 from sketchfit_kafka.cli.output import note
-from sketchfit_kafka.ingest.files.rows import Roles
+from sketchfit_kafka.ingest.files.roles import Roles
 from sketchfit_kafka.ingest.files.table import Table, folded
 from sketchfit_kafka.profiling.columns import categories_in, other_columns
 from sketchfit_kafka.profiling.guesses import (

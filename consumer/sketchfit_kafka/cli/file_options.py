@@ -10,7 +10,7 @@ from sketchfit.errors import SketchfitError
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.files.numbers import MARKS
 from sketchfit_kafka.ingest.files.opening import Dialect
-from sketchfit_kafka.ingest.files.rows import NEEDS_OLD_ROW, STEPS, Roles
+from sketchfit_kafka.ingest.files.roles import FILE_OPS, NEEDS_OLD_ROW, Roles
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Options = dict[str, Any]
@@ -51,7 +51,7 @@ role_options = together(
 )
 op_option = click.option(
     "--op",
-    type=click.Choice(list(STEPS)),
+    type=click.Choice(list(FILE_OPS)),
     default="insert",
     help="What every row does; insert by default, or under upserts, upsert. An update takes each "
     "old value from a column named before.COL, except under upserts.",
@@ -87,10 +87,9 @@ def roles_of(options: Options, config: Config | None) -> Roles:
         if config.window is None:
             inherited["time"] = None
         given = {name: inherited[name] if value is None else value for name, value in given.items()}
-    is_delete = options["op"] == "delete"
-    if given["label"] is None and not (is_delete and config and not config.settings.kind.is_linear):
-        raise SketchfitError(
-            f"name the column that holds the label, with --label COL{NEEDS_OLD_ROW * is_delete}"
-        )
     skips = options["skip_unlabelled"] or bool(config and config.input.skip_unlabelled)
-    return Roles(**given, op=options["op"], skip_unlabelled=skips)
+    roles = Roles(**given, op=options["op"], skip_unlabelled=skips)
+    if roles.label is None and not (config and roles.effects(config.settings.updates).erases.any()):
+        hint = NEEDS_OLD_ROW if roles.op == "delete" else ""
+        raise SketchfitError(f"name the column that holds the label, with --label COL{hint}")
+    return roles

@@ -39,6 +39,7 @@ from sketchfit_kafka.cli.solve_options import solve_options, solve_options_of
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds
 from sketchfit_kafka.config import Config, load_config
 from sketchfit_kafka.ingest.files.opening import open_table
+from sketchfit_kafka.ingest.files.roles import Roles
 from sketchfit_kafka.ingest.files.rows import RowReader
 
 _sketch_options = together(
@@ -87,22 +88,23 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
     """
     config = load_config(options["config"]) if options["config"] else None
     roles = roles_of(options, config)
-    _check_flags(path, save, options, config)
+    _check_flags(path, save, options, roles, config)
     window = config.window if config and roles.time else None
     known = [feature.name for feature in config.settings.features] if config else []
     with open_table(path, dialect_of(options), [*roles.names, *known]) as table:
         if config:
             features = config.settings.features
+            solving = solve_options_of(options, features, config.solve)
         else:
             features, roles = features_of(table, roles, options)
-        if config:
-            solving = solve_options_of(options, features, config.solve)
-        else:  # the ignored columns are no features at all
+            # Here --ignore has already kept its columns from becoming features.
             solving = solve_options_of({**options, "ignore": ()}, features)
         panes = Panes(_settings(features, options, config), window.shape if window else None)
         remedies = SETTINGS_REMEDIES if config else FLAG_REMEDIES
-        reader = RowReader(table, panes.settings, roles, remedies, config.input if config else None)
-        rows = _fold(reader, roles.op, panes)
+        reader = RowReader(
+            table, panes.settings, roles, remedies, config.input if config else None, window
+        )
+        rows = _fold(reader, panes)
     for text in table.notes:
         note(text)
     if config and config.qualifies_ids:
@@ -129,12 +131,14 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
         print_model(_message(model, path, config, panes), as_json=as_json)
 
 
-def _check_flags(path: Path, save: Path | None, options: Options, config: Config | None) -> None:
+def _check_flags(
+    path: Path, save: Path | None, options: Options, roles: Roles, config: Config | None
+) -> None:
     """Before the fold, which may be long."""
     if config and (given := [name for name in FEATURE_FLAGS if options[name] and name != "ignore"]):
         raise SketchfitError(f"--config gives the features, so --{given[0]} cannot be used with it")
-    updates = options["updates"] or (config and config.settings.updates)
-    if updates == "upserts" and options["op"] == "delete":
+    updates = options["updates"] or (config.settings.updates if config else "rows")
+    if roles.effects(updates).erases.any():
         raise SketchfitError(
             "a sketch of upserts holds only rows, so it cannot hold deletes for later; "
             "fit the rows that remain, or `sketchfit send --op delete` to the service"
@@ -167,7 +171,7 @@ def _message(model: Model, path: Path, config: Config | None, panes: Panes) -> M
     return ModelMessage.of(model, config.name, 1, {}, bounds, absent_is_zero=absent_is_zero)
 
 
-def _fold(reader: RowReader, op: str, panes: Panes) -> int:
+def _fold(reader: RowReader, panes: Panes) -> int:
     atexit.register(gc.freeze)  # collecting numba's objects would only delay the exit
     position = 0
     with progress("Folding") as done:
@@ -176,8 +180,8 @@ def _fold(reader: RowReader, op: str, panes: Panes) -> int:
             expected = (position + len(rows.places)) / max(rows.share_read, 1e-9)
             if compiled.worthwhile(int(expected) * len(panes.settings.features)):
                 import_module("sketchfit.core.kernels")
-            for part in rows.updates(op, panes.settings, position):
-                panes.fold(*part)
+            for _, updates, times in rows.changes:
+                panes.fold(updates, times)
             position += len(rows.places)
             done(rows.share_read)
     return position

@@ -24,7 +24,8 @@ from sketchfit_kafka.cli.file_options import (
 from sketchfit_kafka.cli.output import counted, note, progress
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.files.opening import open_table
-from sketchfit_kafka.ingest.files.rows import FileRows, Roles, RowReader
+from sketchfit_kafka.ingest.files.roles import Roles
+from sketchfit_kafka.ingest.files.rows import FileRows, RowReader
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.sending.kinds import SENDING
 from sketchfit_kafka.sending.messages import Writer, check_sizes

@@ -11,10 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sketchfit.errors import RowError, quoted
 from sketchfit.features.columns import Coded, Column, parsed
 from sketchfit.features.faults import Faults
-from sketchfit.utils.arrays import Floats, Integers
+from sketchfit.utils.arrays import Flags, Floats, Integers
 from sketchfit_kafka.ingest.ids import id_of
+from sketchfit_kafka.ingest.labels import is_missing
 from sketchfit_kafka.ingest.limits import MAX_ID_BYTES
 from sketchfit_kafka.ingest.times import (
     DAY_SECONDS,
@@ -36,6 +38,10 @@ def labels_in(
     return parsed(column, parse, np.int8, faults)
 
 
+def unlabelled_in(column: Column) -> Flags:
+    return parsed(column, is_missing, np.bool_)
+
+
 def ids_in(column: Column, faults: Faults | None = None) -> Ids:
     if not isinstance(column, Coded) and column.dtype.kind in "iu":
         return column
@@ -52,7 +58,6 @@ def times_in(
     *,
     any_unit: bool = False,
     has_dates: bool = False,
-    blank_is_missing: bool = True,
 ) -> Floats:
     """Seconds since 1970, and NaN where there is no time."""
     units = PER_SECOND if any_unit else PER_SECOND[:1]
@@ -73,13 +78,22 @@ def times_in(
             return np.asarray(seconds[column.codes])
 
     def parse(value: Any) -> float:
-        if value is None or (blank_is_missing and value == ""):
+        if value is None:
             return np.nan
         if has_dates and type(value) in (int, float) and abs(value) < _MOST_DAYS and value % 1 == 0:
             return float(value * DAY_SECONDS)
         return parse_time(value, any_unit=any_unit)
 
     return parsed(column, parse, np.float64, faults)
+
+
+def required_times_in(
+    column: Column, name: str, faults: Faults, *, has_dates: bool = False
+) -> Floats:
+    """The field that the user named as the event time. Every row needs one, in any unit."""
+    times = times_in(column, faults, any_unit=True, has_dates=has_dates)
+    faults.mark(np.isnan(times), RowError("needs_time", f"the time {quoted(name)} is missing"))
+    return times
 
 
 def _id(value: object) -> bytes:

@@ -1,6 +1,6 @@
 """Labels as people write them, read as 0 or 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 
 from sketchfit.errors import RowError, quoted
@@ -13,6 +13,7 @@ _WORDS: dict[object, int] = {
 }
 _USUAL = _NUMBERS | _WORDS
 _SCALARS = (str, int, float, Decimal)
+_REMEDIES = {"bad_label": "name the value that counts as 1 with `positive`"}
 
 
 def strict_label(value: object) -> int:
@@ -25,32 +26,34 @@ def strict_label(value: object) -> int:
     return label
 
 
-def label_parser(positive: object = None, field: str = "label") -> Callable[[object], int]:
+def label_parser(
+    positive: object = None, field: str = "label", remedies: Mapping[str, str] = _REMEDIES
+) -> Callable[[object], int]:
     """Read the labels in `field`, whatever their letter case and the spaces around them.
 
     With `positive`, that value is 1 and any other is 0. Without it, only 0/1, −1/+1,
-    false/true and no/yes are understood. A missing label is an error either way.
+    false/true and no/yes are understood. A missing label is an error either way. `remedies` has
+    the advice to give, by cause.
     """
     wanted = None if positive is None else _meaning(positive)
     # 1, true and yes are one value, so that `positive = true` also matches "1" and "T".
     usual_wanted = _USUAL.get(wanted) if wanted != -1 else None
+
+    def error(cause: str, what: str) -> RowError:
+        return RowError(cause, f"the label {quoted(field)} is {what}", remedies.get(cause, ""))
 
     def parse(value: object) -> int:
         if value is not None and not isinstance(value, _SCALARS):
             raise RowError("bad_label", f"the label {quoted(field)} is {quoted(value)}")
         meaning = _meaning(value)
         if meaning is None:
-            raise RowError("missing_label", f"the label {quoted(field)} is missing")
+            raise error("missing_label", "missing")
         if wanted is not None:
             spelt_otherwise = meaning != -1 and _USUAL.get(meaning, -1) == usual_wanted
             return int(meaning == wanted or spelt_otherwise)
         label = _USUAL.get(meaning)
         if label is None:
-            raise RowError(
-                "bad_label",
-                f"the label {quoted(field)} is {quoted(value)}, not 0/1, -1/+1, false/true or "
-                "no/yes; name the value that counts as 1 with `positive`",
-            )
+            raise error("bad_label", f"{quoted(value)}, not 0/1, -1/+1, false/true or no/yes")
         return label
 
     return parse

@@ -8,7 +8,7 @@ from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.columns import coded
 from sketchfit.features.feature import OTHER, category_text
 from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, is_undecoded
-from sketchfit_kafka.ingest.files.rows import BEFORE, Roles
+from sketchfit_kafka.ingest.files.roles import BEFORE, Roles
 from sketchfit_kafka.ingest.files.table import Table, folded
 
 MOST_LISTED_VALUES = 1000

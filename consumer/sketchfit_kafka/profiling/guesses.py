@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from sketchfit.errors import RowError, SketchfitError, did_you_mean, quoted
 from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, OTHER
 from sketchfit.features.slots import number_in
+from sketchfit_kafka.ingest.files.labels import means_no_label
 from sketchfit_kafka.ingest.files.numbers import MISSING
 from sketchfit_kafka.ingest.files.table import folded
 from sketchfit_kafka.ingest.labels import label_parser
@@ -182,8 +183,7 @@ def _is_too_large(text: str) -> bool:
 
 
 def lacks_labels(profile: ColumnProfile) -> bool:
-    gaps = MISSING - {"none"}
-    return bool(profile.blanks) or any(folded(text) in gaps for text in profile.counts)
+    return bool(profile.blanks) or any(map(means_no_label, profile.counts))
 
 
 def _odd_labels(profile: ColumnProfile) -> bool:

@@ -12,7 +12,7 @@ from sketchfit.features.feature import Feature
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import Ids, ids_in
 from sketchfit_kafka.ingest.decoders.arrow_limits import MOST_ROWS, MOST_VALUES
-from sketchfit_kafka.ingest.files.rows import FileImage, FileRows
+from sketchfit_kafka.ingest.files.rows import FileRows, RawRows
 from sketchfit_kafka.sending.messages import LARGEST_MESSAGE, FileMessage, is_whole, sendable
 
 _WHOLE_TYPES = (np.int8, np.int16, np.int32, np.int64)
@@ -47,7 +47,7 @@ def _within_limits(batch: Any, most_rows: int) -> Iterator[FileMessage]:
         yield from _within_limits(batch.slice(start, height), most_rows)
 
 
-def _image(image: FileImage, features: Sequence[Feature]) -> dict[str, Any]:
+def _image(image: RawRows, features: Sequence[Feature]) -> dict[str, Any]:
     values = {
         feature.name: _narrowest(sendable(feature, image.features[feature.name]))
         for feature in features

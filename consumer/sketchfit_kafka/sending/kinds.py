@@ -8,7 +8,7 @@ import msgspec
 from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.files.rows import Roles
+from sketchfit_kafka.ingest.files.roles import Roles
 from sketchfit_kafka.ingest.stages import STAGES
 from sketchfit_kafka.sending.batches import batch_messages
 from sketchfit_kafka.sending.messages import Writer, flat_events, own_messages, tombstones

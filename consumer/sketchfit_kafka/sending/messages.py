@@ -15,7 +15,7 @@ from sketchfit.features.slots import Slot, number_in
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import ids_in
-from sketchfit_kafka.ingest.files.rows import FileImage, FileRows
+from sketchfit_kafka.ingest.files.rows import FileRows, RawRows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
 
@@ -95,7 +95,7 @@ def flat_events(rows: FileRows, config: Config, key_of: KeyOf) -> Iterator[FileM
         fields.setdefault(source.id, [(id or b"").decode(errors="replace") for id in ids])
     if source.time is not None and image.times is not None:
         fields.setdefault(source.time, image.times.tolist())
-    for name, column in rows.deciding.items():
+    for name, column in rows.where_columns.items():
         fields.setdefault(name, as_array(column).tolist())
     for key, values in zip(map(key_of, ids), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
@@ -116,7 +116,7 @@ def _ids(rows: FileRows) -> Sequence[bytes | None]:
     )
 
 
-def _images(image: FileImage, features: Sequence[Feature]) -> list[dict[str, Any]]:
+def _images(image: RawRows, features: Sequence[Feature]) -> list[dict[str, Any]]:
     cells: list[dict[str, Any]] = [{} for _ in image.labels]
     for feature in features:
         if (name := feature.name) in image.features:

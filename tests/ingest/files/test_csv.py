@@ -19,7 +19,7 @@ from sketchfit_kafka.ingest.files.cells import CsvCells
 from sketchfit_kafka.ingest.files.input_file import LONGEST_LINE, Lines
 from sketchfit_kafka.ingest.files.numbers import NumberParser
 from sketchfit_kafka.ingest.files.opening import Dialect, open_table
-from sketchfit_kafka.ingest.files.rows import Roles
+from sketchfit_kafka.ingest.files.roles import Roles
 from tests.ingest.files.reading import read
 
 HEADER = "id,visits,spend,city,churned\n"

@@ -10,12 +10,12 @@ from sketchfit.features.faults import Faults
 from sketchfit.features.feature import category_text
 from sketchfit.utils.arrays import Flags
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.columns import labels_in, times_in
+from sketchfit_kafka.ingest.columns import labels_in, required_times_in, unlabelled_in
 from sketchfit_kafka.ingest.decoders.base import OTHER, MessageTable, Path
 from sketchfit_kafka.ingest.decoders.lookup import FieldLookup, Record, path_steps, value_at
 from sketchfit_kafka.ingest.envelopes.base import RowImage, Selection
 from sketchfit_kafka.ingest.envelopes.padding import FULL_IDENTITY, is_placeholder, placeholders_in
-from sketchfit_kafka.ingest.labels import is_missing, label_parser
+from sketchfit_kafka.ingest.labels import label_parser
 
 
 class Condition:
@@ -81,7 +81,7 @@ class RowFields:
         self._refuse_placeholders(table, at, self._deciding, rows, faults)
         rows = rows & self._where.holds(table, at)
         if self._skip_unlabelled:
-            rows &= ~parsed(table.column((*at, self.label)), is_missing, np.bool_)
+            rows &= ~unlabelled_in(table.column((*at, self.label)))
         self._refuse_placeholders(table, at, self.used, rows, faults)
         chosen = Selection(table, rows & ~faults.marked)
         ids = None if self.id is None else chosen.column((*at, self.id))
@@ -89,10 +89,7 @@ class RowFields:
         times = None
         if self._time is not None:
             column = chosen.column((*at, self._time))
-            options = {"any_unit": True, "has_dates": self._has_dates, "blank_is_missing": False}
-            times = times_in(column, chosen.faults, **options)
-            problem = f"the time {quoted(self._time)} is missing"
-            chosen.faults.mark(np.isnan(times), RowError("needs_time", problem))
+            times = required_times_in(column, self._time, chosen.faults, has_dates=self._has_dates)
         features = {name: chosen.column((*at, name)) for name in self._names}
         steps = np.full(len(chosen.rows), step, np.int8)
         return RowImage(chosen.rows, steps, ids, labels, features, times, chosen.faults)

@@ -152,7 +152,7 @@ class NativeEnvelope:
         )
         times = np.full(len(chosen.rows), np.nan)
         if (table.kinds((*at, "time")) > NULL).any():
-            times = times_in(chosen.column((*at, "time")), chosen.faults, blank_is_missing=False)
+            times = times_in(chosen.column((*at, "time")), chosen.faults)
         members, ids = chosen.members(features), self._ids(chosen)
         return RowImage(chosen.rows, steps[chosen.rows], ids, labels, members, times, chosen.faults)
 

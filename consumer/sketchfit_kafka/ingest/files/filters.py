@@ -25,7 +25,7 @@ class RowFilter:
         left_out = ~self._holds(self._where, chunk)
         return np.asarray(left_out | self._holds(self._mark, chunk) if self._mark else left_out)
 
-    def deciding(self, chunk: Chunk) -> dict[str, Column]:
+    def where_columns(self, chunk: Chunk) -> dict[str, Column]:
         """The columns that a message needs if it is to pass `where` too."""
         return self._columns(self._where, chunk)
 

@@ -1,36 +1,36 @@
-"""A table's chunks as checked rows, by the rules that messages are read by."""
+"""A file's rows as updates. The ops, labels and encoder are those that read a topic."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchfit.core.hashing import hash_ids
 from sketchfit.core.settings import Settings
-from sketchfit.core.updates import ADD, DELETE, INSERT, Updates
-from sketchfit.errors import RowError, SketchfitError, quoted
+from sketchfit.core.updates import DELETE, INSERT
+from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.census import Census, CensusTaker
-from sketchfit.features.columns import Column, parsed
-from sketchfit.features.encoder import Encoder
+from sketchfit.features.columns import Column
 from sketchfit.features.faults import Faults
 from sketchfit.features.feature import Feature
 from sketchfit.features.tally import Tally
-from sketchfit.utils.arrays import Flags, Floats, Hashes, Integers, Matrix
-from sketchfit_kafka.config.sections import Input
-from sketchfit_kafka.ingest.columns import labels_in, times_in
+from sketchfit.utils.arrays import Flags, Floats, Integers
+from sketchfit_kafka.config.sections import Input, Windowing
+from sketchfit_kafka.ingest.columns import required_times_in
+from sketchfit_kafka.ingest.encoding import Changes
+from sketchfit_kafka.ingest.envelopes.base import Contents, RowImage
+from sketchfit_kafka.ingest.envelopes.operations import OPERATIONS
 from sketchfit_kafka.ingest.files.features import FeatureColumns
 from sketchfit_kafka.ingest.files.filters import RowFilter
-from sketchfit_kafka.ingest.files.numbers import MISSING
-from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
-from sketchfit_kafka.ingest.labels import label_parser
+from sketchfit_kafka.ingest.files.labels import read_labels
+from sketchfit_kafka.ingest.files.metadata import FileMetadata
+from sketchfit_kafka.ingest.files.roles import BEFORE, NEEDS_OLD_ROW, Roles
+from sketchfit_kafka.ingest.files.table import Chunk, Table
 from sketchfit_kafka.ingest.row_ids import hashed
+from sketchfit_kafka.ingest.stages import STAGES
 from sketchfit_kafka.ingest.times import DAY_SECONDS
 from sketchfit_kafka.utils.ahead import ahead
 
-STEPS = {"insert": INSERT, "upsert": INSERT, "update": INSERT, "delete": DELETE, "add": ADD}
-BEFORE = "before."
-NEEDS_OLD_ROW = '. A change needs the whole old row, unless updates = "upserts"'
 _DAYS_NOTE = (
     "Warning: times are read as seconds since 1970, so these fall before 3 January of that year; "
     "if they are a spreadsheet's day numbers, save them as ISO 8601 dates."
@@ -38,74 +38,45 @@ _DAYS_NOTE = (
 _CHUNKS_AHEAD = 12
 
 
-class Roles(NamedTuple):
-    """The columns that are not features, and what the rows do."""
-
-    label: str | None  # none is needed to delete by id
-    positive: object = None
-    id: str | None = None
-    time: str | None = None
-    op: str = "insert"
-    skip_unlabelled: bool = False
-
-    @property
-    def names(self) -> list[str]:
-        return [name for name in (self.label, self.id, self.time) if name is not None]
-
-
-class FileImage(NamedTuple):
-    """Some rows as they are, or as they stood before an update."""
+class RawRows(NamedTuple):
+    """Rows before their features are encoded, which is how `send` needs them."""
 
     labels: Integers
-    features: dict[str, Column]  # as the file has them, by feature name
-    matrix: Matrix
+    features: dict[str, Column]  # by feature name
     times: Floats | None
 
 
 class FileRows(NamedTuple):
-    places: Sequence[int]
+    """Some checked rows that all do the same thing."""
+
+    places: Sequence[int]  # for `Table.error`
     ids: Column | None
-    keys: Hashes | None
-    after: FileImage | None  # None for rows that are deleted by id
-    before: FileImage | None
-    deciding: dict[str, Column]  # the fields that `where` names
+    after: RawRows | None  # None for rows that are deleted by id
+    before: RawRows | None  # an update's old rows, where the update kind needs them
+    where_columns: dict[str, Column]  # the fields that `where` names
+    changes: list[Changes]  # to fold, in order
     share_read: float
 
-    def updates(
-        self, op: str, settings: Settings, position: int
-    ) -> Iterator[tuple[Updates, Floats | None]]:
-        """In the order of folding. Rows without ids are numbered from `position`."""
-        count, keys = len(self.places), self.keys
-        if keys is None:
-            keys = hash_ids(range(position, position + count), settings.seed)
-        if self.after is None:
-            yield Updates.erasing(keys, len(settings.columns)), np.zeros(count)
-        for image, step in ((self.before, DELETE), (self.after, STEPS[op])):
-            if image is not None:
-                steps = np.full(count, step, np.int8)
-                yield Updates(keys, image.labels, steps, image.matrix), image.times
 
-
-class _Names(NamedTuple):
-    """Where the file keeps one image."""
-
+class _ImageColumns(NamedTuple):
     label: str
     features: FeatureColumns
     time: str | None
 
 
 class RowReader:
-    """`remedies` adds, by cause, the way out that suits the command."""
+    """`remedies` has, by an error's cause, the advice that suits the command."""
 
     def __init__(
         self,
         table: Table,
         settings: Settings,
         roles: Roles,
-        remedies: dict[str, str],
+        remedies: Mapping[str, str],
         source: Input | None = None,
+        window: Windowing | None = None,
     ) -> None:
-        _check_op(roles, settings)
+        roles.check(settings.updates)
         if "op" in table.names and any(name.startswith("features.") for name in table.names):
             raise SketchfitError(
                 f'{table.name} holds update messages, whose "op" would be ignored; give one row '
@@ -114,17 +85,16 @@ class RowReader:
         self.census, self._census_taker = Census(), CensusTaker(settings.features)
         self._table, self._settings, self._roles = table, settings, roles
         self._remedies = remedies
-        self._encoder = Encoder(settings.features)
+        self._encoder = STAGES[settings.updates].encoder(settings, window)
         self._id = roles.id and table.column(roles.id, "the id")
-        self._after = self._before = None
+        [self._step], [subtracts_old], [erases] = roles.effects(settings.updates)
         try:
-            if settings.kind.is_linear or roles.op != "delete":
-                self._after = self._names("")
-            if settings.kind.is_linear and roles.op == "update":
-                self._before = self._names(BEFORE)
+            self._after = None if erases else self._columns("")
+            self._before = self._columns(BEFORE) if subtracts_old else None
         except SketchfitError as error:
-            is_change = settings.kind.is_linear and roles.op in ("update", "delete")
-            raise SketchfitError(f"{error}{NEEDS_OLD_ROW * is_change}") from None
+            if subtracts_old or self._step == DELETE:
+                raise SketchfitError(f"{error}{NEEDS_OLD_ROW}") from None
+            raise
         self._filter = RowFilter(table, source if self._after else None)
         if self._before and self._filter.columns:
             raise SketchfitError(
@@ -133,53 +103,72 @@ class RowReader:
             )
 
     def rows(self, skip: int = 0) -> Iterator[FileRows]:
-        images = [names for names in (self._after, self._before) if names]
+        """Read the file from its start, less `skip` rows. The first bad row raises an error."""
+        images = [each for each in (self._after, self._before) if each]
         numbers = [name for each in images for name in each.features.numbers]
         texts = [n for each in images for n in (each.label, each.time, *each.features.texts) if n]
         texts += self._filter.columns.values()
         chunks = self._table.chunks([*dict.fromkeys(numbers)], [*dict.fromkeys(texts)], self._id)
+        position = 0
         with closing(ahead(chunks, _CHUNKS_AHEAD)) as coming:
-            for chunk, names in (part for whole in coming for part in self._parts(whole)):
+            for chunk, after in (part for whole in coming for part in self._parts(whole)):
                 if skip:
                     count = len(chunk.places)
                     chunk, skip = chunk.where(np.arange(count) >= skip), max(skip - count, 0)
                 if chunk.places:
-                    yield self._rows(chunk, names)
+                    yield self._encoded(chunk, after, position)
+                    position += len(chunk.places)
 
-    def _parts(self, chunk: Chunk) -> list[tuple[Chunk, _Names | None]]:
-        """The rows that count. Under upserts the others are deletes, which have no names."""
+    def _parts(self, chunk: Chunk) -> list[tuple[Chunk, _ImageColumns | None]]:
+        """The rows that erase their ids, which need no other columns, and then the rest."""
         if self._after is None or not (left_out := self._left_out(chunk, self._after)).any():
             return [(chunk, self._after)]
-        kind = self._settings.kind
-        if kind.is_linear:
-            return [(chunk.where(~left_out), self._after)]
-        keys = self._rows(chunk, None).keys
-        assert keys is not None
-        standing = kind.standing(keys, np.where(left_out, DELETE, INSERT))
-        return [(chunk.where(left_out), None), (chunk.where(standing), self._after)]
+        kept, erased = ~left_out, OPERATIONS[self._settings.updates].erased(left_out)
+        if chunk.ids is not None and erased.any():
+            # The erasures go first, so drop each row that a later one with its id would undo.
+            keys, given = hashed(chunk.ids, self._settings.seed, Faults(len(kept)))
+            kept &= self._settings.kind.standing(keys, np.where(kept, INSERT, DELETE)) | ~given
+        return [(chunk.where(erased), None), (chunk.where(kept), self._after)]
 
-    def _left_out(self, chunk: Chunk, names: _Names) -> Flags:
-        left_out = self._filter.left_out(chunk)
+    def _left_out(self, chunk: Chunk, columns: _ImageColumns) -> Flags:
+        left_out, name = self._filter.left_out(chunk), columns.label
         if self._roles.skip_unlabelled:
-            left_out |= parsed(chunk.texts[names.label], self._is_no_label, np.bool_)
+            left_out |= read_labels(chunk.texts[name], name, self._roles.positive).unlabelled
         return left_out
 
-    def _rows(self, chunk: Chunk, names: _Names | None) -> FileRows:
-        faults, keys = Faults(len(chunk.places)), None
-        if chunk.ids is not None:
-            keys, given = hashed(chunk.ids, self._settings.seed, faults)
-            faults.mark(~given, RowError("missing_id", "the id is null or missing"))
-        tally = Tally()
-        after = names and self._image(chunk, names, faults, tally)
+    def _encoded(self, chunk: Chunk, columns: _ImageColumns | None, position: int) -> FileRows:
+        rows = np.arange(len(chunk.places))
+        faults, tally = Faults(len(rows)), Tally()
+        after = columns and self._raw(chunk, columns, faults)
+        before = self._before and self._raw(chunk, self._before, faults)
+        images = [
+            RowImage(rows, np.full(len(rows), step, np.int8), None, *raw, Faults(len(rows)))
+            for raw, step in ((before, DELETE), (after, self._step))
+            if raw
+        ]
+        contents = Contents(images, deletes=after is None)
+        metadata = FileMetadata(chunk.ids, position, self._settings.seed)
+        changes = self._encoder.encode(contents, rows, metadata, faults, tally, absent_is_zero=True)
+        for row, error in faults.errors():
+            remedy = self._remedies.get(error.cause, error.remedy)
+            raise self._table.error(chunk.places[row], error.with_remedy(remedy))
         usual = (name for name in self._table.names if 2 * tally.missing[name] < tally.rows)
         self.census += self._census_taker.take(tally, dict.fromkeys(usual))
-        before = self._before and self._image(chunk, self._before, faults, None)
-        for row, error in faults.errors():
-            raise self._table.error(chunk.places[row], self._worded(error))
-        deciding = self._filter.deciding(chunk)
-        return FileRows(chunk.places, chunk.ids, keys, after, before, deciding, chunk.share_read)
+        where = self._filter.where_columns(chunk)
+        return FileRows(chunk.places, chunk.ids, after, before, where, changes, chunk.share_read)
 
-    def _names(self, prefix: str) -> _Names:
+    def _raw(self, chunk: Chunk, columns: _ImageColumns, faults: Faults) -> RawRows:
+        labels = read_labels(chunk.texts[columns.label], columns.label, self._roles.positive)
+        faults.absorb(labels.faults, np.arange(faults.count))
+        times = None
+        if columns.time:
+            times = required_times_in(chunk.texts[columns.time], columns.time, faults)
+            if times.max() < 2 * DAY_SECONDS and _DAYS_NOTE not in self._table.notes:
+                self._table.notes.append(_DAYS_NOTE)
+        return RawRows(labels.values, columns.features.of(chunk), times)
+
+    def _columns(self, prefix: str) -> _ImageColumns:
+        """Where the file keeps the new row, or with the prefix `before.` the old one."""
         table, roles = self._table, self._roles
         whose = "the old " if prefix else "the "
         label = table.column(f"{prefix}{roles.label}", whose + "label")
@@ -192,7 +181,7 @@ class RowReader:
         time = roles.time and (
             table.find(prefix + roles.time) or table.column(roles.time, "the time")
         )
-        return _Names(label, FeatureColumns(table, features), time)
+        return _ImageColumns(label, FeatureColumns(table, features), time)
 
     def _present(self, prefix: str) -> Sequence[Feature]:
         """With cell updates, another file may hold a row's other columns."""
@@ -208,55 +197,3 @@ class RowReader:
             listed = ", ".join(map(quoted, absent[:5])) + (", ..." if absent[5:] else "")
             table.notes.append(f"{table.name} has no column {listed}; those cells are left alone")
         return [each for each in features if each.name not in absent]
-
-    def _image(self, chunk: Chunk, names: _Names, faults: Faults, tally: Tally | None) -> FileImage:
-        parse = label_parser(self._roles.positive, names.label)
-        labels = labels_in(
-            chunk.texts[names.label],
-            lambda each: parse(None if self._is_no_label(each) else each),
-            faults,
-        )
-        times = None
-        if names.time:
-            times = times_in(chunk.texts[names.time], faults, any_unit=True)
-            problem = f"the time {quoted(names.time)} is missing"
-            faults.mark(np.isnan(times), RowError("needs_time", problem))
-            if times.max() < 2 * DAY_SECONDS and _DAYS_NOTE not in self._table.notes:
-                self._table.notes.append(_DAYS_NOTE)
-        features, additive = names.features.of(chunk), self._roles.op == "add"
-        matrix = self._encoder.encode(
-            features, faults, absent_is_zero=True, additive=additive, tally=tally
-        )
-        return FileImage(labels, features, matrix, times)
-
-    def _is_no_label(self, value: object) -> bool:
-        """With `positive`, any other value is 0. "None" may well be such a value, but not NA."""
-        if not isinstance(value, str):
-            return value is None
-        text = folded(value)
-        return text in MISSING and text not in ("none", folded(str(self._roles.positive)))
-
-    def _worded(self, error: RowError) -> str:
-        problem = str(error).replace("with `positive`", "with --positive")
-        if error.cause == "missing_label":
-            return f"{problem}; complete the row, or leave such rows out with --skip-unlabelled"
-        if remedy := self._remedies.get(error.cause):
-            return f"{problem.removesuffix('; send it, or give it a fill value')}; {remedy}"
-        return problem
-
-
-def _check_op(roles: Roles, settings: Settings) -> None:
-    kind = settings.kind
-    if not kind.is_linear and roles.id is None:
-        raise SketchfitError("upserts replace rows by their ids; name that column with --id")
-    if roles.op != "insert" and roles.id is None:
-        raise SketchfitError(f"--op {roles.op} needs --id, the column that names each row")
-    if roles.op == "update" and roles.skip_unlabelled and kind.is_linear:
-        raise SketchfitError(
-            "--op update needs both labels of every row, so it cannot skip unlabelled ones; "
-            'send the old rows with --op delete, then the new ones, or use updates = "upserts"'
-        )
-    if roles.op == "add" and not kind.adds_cells:
-        raise SketchfitError('--op add needs a sketch with updates = "cells"')
-    if roles.op == "upsert" and kind.is_linear:
-        raise SketchfitError('--op upsert needs a sketch with updates = "upserts"')
