@@ -106,7 +106,7 @@ def test_text_columns_are_set_up_as_init_would(tmp_path):
 
 
 @pytest.mark.parametrize("cell", ["many", "$7", "1e30", "inf", ""])
-def test_one_spoilt_number_does_not_make_a_column_text(tmp_path, cell):
+def test_one_malformed_number_does_not_make_a_column_text(tmp_path, cell):
     rows = without([*ROWS, ROWS[0] | {"visits": cell}], *([] if cell else ["id", "city"]))
     error = refusal("fit", write(tmp_path / "a.csv", rows), "--label", "churned")
     assert "line 202: feature 'visits' is" in error

@@ -136,8 +136,8 @@ def batch_of(*rows):
 def test_an_arrow_batch_keeps_its_order_and_if_rejected_erases_its_rows():
     rows = [OWN | {"id": 5}, {"id": 5, "op": "delete"}, OWN | {"id": 5}, OWN | {"id": 6}]
     assert outcome(batch_of(*rows), headers=[HEADER]) == ([*KEPT, *ERASED, *KEPT, (b"6", INSERT)],)
-    spoilt = batch_of(OWN | {"id": 5}, OWN | {"id": 6, "label": 2})
-    assert outcome(spoilt, headers=[HEADER]) == ([*ERASED, (b"6", DELETE)], "bad_label")
+    malformed = batch_of(OWN | {"id": 5}, OWN | {"id": 6, "label": 2})
+    assert outcome(malformed, headers=[HEADER]) == ([*ERASED, (b"6", DELETE)], "bad_label")
     assert outcome(batch_of(OWN), headers=[HEADER]) == ([], "missing_id")
     assert outcome(stream({"id": [5], "op": ["delete"]}), headers=[HEADER]) == (ERASED,)
 

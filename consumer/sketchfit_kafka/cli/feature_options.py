@@ -92,10 +92,10 @@ def _guessed(
     """A column of numbers with a spoilt one is kept, so that the fold names its line."""
     if not any(map(is_text, data.profiles.values())):
         return specs, roles
-    said, chosen = [], []
+    notes, chosen = [], []
     if roles.id is None and not options["features"] and (found := guess_id(data)):
         roles = roles._replace(id=found)
-        said.append(f"{quoted(found)} is the id")
+        notes.append(f"{quoted(found)} is the id")
         specs = [spec for spec in specs if spec["name"] != found]
     for spec in specs:
         if (name := table.find(spec["name"])) is None or name not in data.profiles:
@@ -111,9 +111,9 @@ def _guessed(
         if guess.is_used:
             chosen.append(guess.feature | spec)
         if not guess.is_plain:
-            said.append(str(guess))
+            notes.append(str(guess))
     note(f"From {data.description}, as `sketchfit init` would choose:")
-    for line in said:
+    for line in notes:
         note(f"  {line}")
     if not chosen:
         raise SketchfitError(f"nothing in {table.name} can be a feature; name some with --features")

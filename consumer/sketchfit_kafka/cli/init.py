@@ -26,11 +26,11 @@ from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from sketchfit_kafka.ingest.files.opening import open_table
 from sketchfit_kafka.kafka.clients import Clients
 from sketchfit_kafka.kafka.cluster import Cluster
-from sketchfit_kafka.profiling.kinds import UndecidedError
 from sketchfit_kafka.profiling.plans import GivenOptions, Plan, Setting, plan_file, plan_topic
 from sketchfit_kafka.profiling.profiles import profile_table
 from sketchfit_kafka.profiling.settings_text import setting_lines, settings_text
 from sketchfit_kafka.profiling.topic import TopicSample, sample_topic
+from sketchfit_kafka.profiling.update_kind import UndecidedError
 from sketchfit_kafka.utils.logs import printable
 
 Tables = dict[str, dict[str, str]]
@@ -102,7 +102,7 @@ def init(path: Path | None, output: Path | None, force: bool, **options: Any) ->
         write_atomically(output, text.encode(), 0o644)
         for line in (*_report(output, plan), *_next_steps(output, path, plan, options)):
             click.echo(printable(line))
-    for line in (*plan.warnings, *(_trial(config, sample) if sample else ())):
+    for line in (*plan.warnings, *(_dry_run(config, sample) if sample else ())):
         note(f"Warning: {line}")
 
 
@@ -174,7 +174,7 @@ def _of_topic(sample: TopicSample, options: Options) -> Plan:
         return plan_topic(sample, given._replace(updates=answer))
 
 
-def _trial(config: Config, sample: TopicSample) -> Iterator[str]:
+def _dry_run(config: Config, sample: TopicSample) -> Iterator[str]:
     """Read the messages as the service would, and tell what it could not use."""
     try:
         rejections = Decoder(config).decode(sample.messages).rejections

@@ -70,8 +70,8 @@ class UpdateWriter:
         self._clients = clients_for(kafka)
         self._producer = self._clients.producer({"linger.ms": 20, "message.timeout.ms": 120_000})
         self._check_topic()
-        self._receipts = _Receipts(self._producer)
-        self._unclosed = weakref.finalize(self, self._receipts.settle_and_log)
+        self._reports = _DeliveryReports(self._producer)
+        self._unclosed = weakref.finalize(self, self._reports.wait_and_log)
 
     def insert(
         self, features: Features, label: int, *, id: Id | None = None, time: Time | None = None
@@ -129,14 +129,14 @@ class UpdateWriter:
 
     def flush(self) -> Offsets:
         """Wait until Kafka has every update. Return the offsets for `ModelReader.wait`."""
-        self._receipts.settle()
-        self._receipts.check()
-        return {self.topic: dict(self._receipts.ends)}
+        self._reports.wait()
+        self._reports.check()
+        return {self.topic: dict(self._reports.ends)}
 
     def close(self) -> None:
-        self._receipts.settle()
+        self._reports.wait()
         self._unclosed.detach()
-        self._receipts.check()
+        self._reports.check()
 
     def __enter__(self) -> Self:
         return self
@@ -161,22 +161,22 @@ class UpdateWriter:
             raise SketchfitError(self._clients.explain(failure)) from None
 
     def _send(self, key: bytes | None, update: Mapping[str, object] | None) -> None:
-        if not self._unclosed.alive or self._receipts.is_forked:
+        if not self._unclosed.alive or self._reports.is_forked:
             raise SketchfitError("this writer is closed, or was made before a fork; make a new one")
-        value, patience = None if update is None else _encode(update), 0.0
+        value, timeout = None if update is None else _encode(update), 0.0
         while True:
-            self._producer.poll(patience)
-            self._receipts.check()
+            self._producer.poll(timeout)
+            self._reports.check()
             try:
-                return self._producer.produce(self.topic, value, key, on_delivery=self._receipts)
+                return self._producer.produce(self.topic, value, key, on_delivery=self._reports)
             except BufferError:
-                patience = 0.1
+                timeout = 0.1
             except KafkaException as error:
                 cause = self._clients.explain(error)
                 raise DeliveryError([Undelivered(key, value, cause)]) from None
 
 
-class _Receipts:
+class _DeliveryReports:
     """What became of each message. Apart from the writer, so that it can outlive a dropped one."""
 
     def __init__(self, producer: Producer) -> None:
@@ -205,13 +205,13 @@ class _Receipts:
         if failures:
             raise DeliveryError(failures)
 
-    def settle(self) -> None:
+    def wait(self) -> None:
         # In short waits, so that Ctrl-C works. `message.timeout.ms` bounds the whole.
         while not self.is_forked and self._producer.flush(0.2):
             pass
 
-    def settle_and_log(self) -> None:
-        self.settle()
+    def wait_and_log(self) -> None:
+        self.wait()
         if self._failures:
             log.error("a writer was never closed, and %s", DeliveryError(self._failures))
 

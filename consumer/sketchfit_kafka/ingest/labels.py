@@ -35,7 +35,7 @@ def label_parser(
     false/true and no/yes are understood. A missing label is an error either way. `remedies` has
     the advice to give, by cause.
     """
-    wanted = None if positive is None else _meaning(positive)
+    wanted = None if positive is None else _normalised(positive)
     # 1, true and yes are one value, so that `positive = true` also matches "1" and "T".
     usual_wanted = _USUAL.get(wanted) if wanted != -1 else None
 
@@ -45,13 +45,13 @@ def label_parser(
     def parse(value: object) -> int:
         if value is not None and not isinstance(value, _SCALARS):
             raise RowError("bad_label", f"the label {quoted(field)} is {quoted(value)}")
-        meaning = _meaning(value)
-        if meaning is None:
+        normalised = _normalised(value)
+        if normalised is None:
             raise error("missing_label", "missing")
         if wanted is not None:
-            spelt_otherwise = meaning != -1 and _USUAL.get(meaning, -1) == usual_wanted
-            return int(meaning == wanted or spelt_otherwise)
-        label = _USUAL.get(meaning)
+            spelt_otherwise = normalised != -1 and _USUAL.get(normalised, -1) == usual_wanted
+            return int(normalised == wanted or spelt_otherwise)
+        label = _USUAL.get(normalised)
         if label is None:
             raise error("bad_label", f"{quoted(value)}, not 0/1, -1/+1, false/true or no/yes")
         return label
@@ -60,10 +60,10 @@ def label_parser(
 
 
 def is_missing(label: object) -> bool:
-    return _meaning(label) is None
+    return _normalised(label) is None
 
 
-def _meaning(value: object) -> object:
+def _normalised(value: object) -> object:
     """A number where the value is one, else its folded text; None where it is missing."""
     if isinstance(value, str):
         text = value.strip().casefold()

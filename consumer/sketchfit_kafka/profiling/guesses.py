@@ -15,7 +15,7 @@ from sketchfit_kafka.profiling.profiles import MOST_COUNTED, ColumnProfile, Data
 _MOST_LISTED = 30
 _HASHED_COLUMNS = 64
 _FEW_ROWS = 5
-_GARBLED = "\ufffd"  # in a settings file, it is taken for a wrong encoding
+_REPLACEMENT_CHARACTER = "\ufffd"  # in a settings file, it is taken for a wrong encoding
 _LABEL_NAMES = ("label", "target", "outcome", "class", "y")
 ID_NAME = re.compile(r"(?i:(^|[ ._-])(id|uuid|key))$|[a-z]I[dD]$")
 TIME_NAME = re.compile(r"(^|[ ._-])(timestamp|ts|ts_ms)$|_at$|^(time|date)$", re.IGNORECASE)
@@ -51,7 +51,7 @@ class Guess(NamedTuple):
         return self.is_used and len(self.feature) == 1
 
 
-def named(data: DataProfile, name: str, flag: str) -> str:
+def column_named(data: DataProfile, name: str, flag: str) -> str:
     """The column that a flag means, in the data's own spelling."""
     alike = [each for each in data.profiles if folded(each) == folded(name)]
     if not alike:
@@ -70,7 +70,7 @@ def guess_label(data: DataProfile, given: str | None, positive: str | None) -> s
     if given is None:
         binary = [name for name, profile in data.profiles.items() if len(profile.counts) == 2]
         binary = [name for name in binary if not name.startswith("__")]
-        usual = [name for name in binary if not _odd_labels(data.profiles[name])]
+        usual = [name for name in binary if not _needs_positive(data.profiles[name])]
         few = [name for name, each in data.profiles.items() if len(each.counts) <= _MOST_LISTED]
         found = [name for name in few if folded(name) in _LABEL_NAMES] or usual or binary
         if len(found) != 1:
@@ -80,8 +80,8 @@ def guess_label(data: DataProfile, given: str | None, positive: str | None) -> s
                 + (listed and f"; these have two values: {listed}")
             )
         given = found[0]
-    label = named(data, given, "--label")
-    if positive is None and _odd_labels(data.profiles[label]):
+    label = column_named(data, given, "--label")
+    if positive is None and _needs_positive(data.profiles[label]):
         values = ", ".join(quoted(text) for text, _ in data.profiles[label].counts.most_common(8))
         raise SketchfitError(
             f"the label {quoted(label)} holds {values}; say which counts as 1 with --positive"
@@ -124,7 +124,7 @@ def guess_feature(data: DataProfile, name: str, *, keep: bool) -> Guess:
     fill = {"fill": "missing"} if profile.blanks else {}
     if len(profile.counts) <= _MOST_LISTED:
         texts = {*profile.counts, *fill.values()} - {OTHER}
-        if values := sorted(text for text in texts if _GARBLED not in text):
+        if values := sorted(text for text in texts if _REPLACEMENT_CHARACTER not in text):
             return Guess(feature | {"values": values} | fill, _look_alikes(values))
     count = f"{len(profile.counts):,}" + " or more" * (len(profile.counts) == MOST_COUNTED)
     reason = f"text with {count} values, such as {quoted(next(iter(profile.counts)))}"
@@ -132,7 +132,7 @@ def guess_feature(data: DataProfile, name: str, *, keep: bool) -> Guess:
 
 
 def _reason_to_leave_out(name: str, profile: ColumnProfile, is_complete: bool) -> str:
-    if not 0 < len(name) <= LONGEST_NAME or _GARBLED in name:
+    if not 0 < len(name) <= LONGEST_NAME or _REPLACEMENT_CHARACTER in name:
         return "its name is empty, too long or garbled"
     if profile.is_nested:
         return "neither a number nor a category"
@@ -186,7 +186,7 @@ def lacks_labels(profile: ColumnProfile) -> bool:
     return bool(profile.blanks) or any(map(means_no_label, profile.counts))
 
 
-def _odd_labels(profile: ColumnProfile) -> bool:
+def _needs_positive(profile: ColumnProfile) -> bool:
     parse = label_parser()
     try:
         for text in profile.counts:

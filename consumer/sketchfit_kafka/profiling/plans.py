@@ -9,22 +9,26 @@ from sketchfit.core.settings import UpdateKind
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.columns import column_from
 from sketchfit_kafka.ingest.decoders.lookup import Record
-from sketchfit_kafka.profiling import warnings
 from sketchfit_kafka.profiling.guesses import (
     ID_NAME,
     Guess,
+    column_named,
     guess_feature,
     guess_id,
     guess_label,
     is_called_id,
     lacks_labels,
-    named,
 )
-from sketchfit_kafka.profiling.identity import RowId, better_than_keys, keyed_by
-from sketchfit_kafka.profiling.kinds import KeyStatistics, KindChoice, choose_kind
 from sketchfit_kafka.profiling.profiles import ColumnProfile, DataProfile
+from sketchfit_kafka.profiling.row_ids import RowId, better_id_than_keys, keyed_by
 from sketchfit_kafka.profiling.shapes import MessageShape, fields_of, shape_of
 from sketchfit_kafka.profiling.topic import TopicSample
+from sketchfit_kafka.profiling.update_kind import KeyStatistics, KindChoice, choose_kind
+from sketchfit_kafka.profiling.warnings import (
+    deletion_time_warnings,
+    event_warnings,
+    table_warnings,
+)
 
 _MOST_FIELDS = 10_000
 _SOFT_DELETE = re.compile(r"(?i)_?(is_?)?deleted")
@@ -65,7 +69,7 @@ class Plan(NamedTuple):
 
 def plan_file(data: DataProfile, options: GivenOptions) -> Plan:
     flags = _label(data, options)
-    if id := named(data, options.id, "--id") if options.id else guess_id(data):
+    if id := column_named(data, options.id, "--id") if options.id else guess_id(data):
         flags["id"] = Setting(id)
     elif options.updates == "upserts":
         raise SketchfitError("upserts replace rows by their ids; name that column with --id")
@@ -84,13 +88,13 @@ def plan_topic(sample: TopicSample, options: GivenOptions) -> Plan:
     if options.updates:
         choice = KindChoice(options.updates, _KINDS[options.updates])
     else:
-        has_id = options.id or _row_id(data) or better_than_keys(sample, shape)
+        has_id = options.id or _row_id(data) or better_id_than_keys(sample, shape)
         choice = choose_kind(sample, shape, keys, has_id=bool(has_id))
     settings = {"format": Setting(shape.format, _FORMATS[shape.format])}
     settings["updates"] = Setting(*choice)
     if shape.format == "json":
         # A feature that our own messages name and the settings do not would get them rejected.
-        ignored = {named(data, name, "--ignore") for name in options.ignored}
+        ignored = {column_named(data, name, "--ignore") for name in options.ignored}
         kept = [name for name in data.profiles if name not in ignored]
         return Plan(
             data.description, settings, [guess_feature(data, n, keep=True) for n in kept], {}
@@ -100,31 +104,31 @@ def plan_topic(sample: TopicSample, options: GivenOptions) -> Plan:
     if shape.format == "flat" and not (is_table and _holds_label(data, options)):
         shape = shape._replace(row=None) if is_table else MessageShape("flat")
         data = _profile_rows(sample, shape, values)
-    own = better_than_keys(sample, shape) if is_table else None
+    own = better_id_than_keys(sample, shape) if is_table else None
     inside = "after." if shape.format == "debezium" else f"{shape.row}." if shape.row else ""
     label = _label(data, options)
     if is_table and shape.format == "flat":
         settings |= _envelope(shape, values, data, label["label"].value)
     settings |= label
     if options.id:
-        settings["id"] = Setting(named(data, options.id, "--id"))
+        settings["id"] = Setting(column_named(data, options.id, "--id"))
     elif is_table:
         settings |= _id_of_rows(sample, data, keys, own, inside)
     elif shape.format == "flat" and keys.pairs:
         settings |= _id_of_events(keys, settings)
     marks = settings["delete_when"].value if "delete_when" in settings else ()
     taken = {name.removeprefix(inside) for name in marks if name.startswith(inside)}
-    taken |= {named(data, name, "--ignore") for name in options.ignored}
+    taken |= {column_named(data, name, "--ignore") for name in options.ignored}
     if is_table or shape.format == "debezium" or not keys.pairs:
         taken |= {name.removeprefix(inside) for name in keys.fields if name.startswith(inside)}
     plan = Plan(data.description, settings, _features(data, settings, taken), {})
     if not is_table:
-        return plan._replace(warnings=list(warnings.of_events(sample, shape, data)))
-    found = _table_warnings(plan, sample, shape, own, inside)
-    return plan._replace(warnings=[*found, *warnings.of_deletion_times(data)])
+        return plan._replace(warnings=list(event_warnings(sample, shape, data)))
+    found = _warnings_for_table(plan, sample, shape, own, inside)
+    return plan._replace(warnings=[*found, *deletion_time_warnings(data)])
 
 
-def _table_warnings(
+def _warnings_for_table(
     plan: Plan, sample: TopicSample, shape: MessageShape, own: RowId | None, inside: str
 ) -> Iterator[str]:
     id = plan.settings.get("id")
@@ -135,7 +139,7 @@ def _table_warnings(
         )
     used = [plan.settings["label"].value, *(g.feature["name"] for g in plan.features if g.is_used)]
     rows = keyed_by(id.value, sample, shape) if id and shape.format == "flat" else sample
-    yield from warnings.of_table(rows, shape, [inside + name for name in used])
+    yield from table_warnings(rows, shape, [inside + name for name in used])
 
 
 def _profile_rows(
@@ -164,7 +168,7 @@ def _holds_label(data: DataProfile, options: GivenOptions) -> bool:
     if options.label is None:
         return any(len(profile.counts) == 2 for profile in data.profiles.values())
     try:
-        return bool(named(data, options.label, "--label"))
+        return bool(column_named(data, options.label, "--label"))
     except SketchfitError:
         return False
 

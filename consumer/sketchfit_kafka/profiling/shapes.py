@@ -27,7 +27,7 @@ class MessageShape(NamedTuple):
     op: str | None = None  # the field that says what a message does
     deletes: Sequence[str] = ()  # its values that mark a delete
     evidence: str = ""  # why the messages are changes to a table, if their shape says so
-    hint: str = ""  # the same, but true of new events too
+    weak_evidence: str = ""  # the same, but true of new events too
 
     def row_of(self, value: Record) -> Record | None:
         """None for a message that brings no row."""
@@ -53,7 +53,7 @@ def shape_of(values: Sequence[Record]) -> MessageShape:
         return MessageShape(format, evidence="these are Debezium's changes to a table")
     if format == "json":
         return MessageShape(
-            format, evidence="changes come without the old row" * any(map(_is_bare, values))
+            format, evidence="changes come without the old row" * any(map(_lacks_old_row, values))
         )
     shape = _with_op(MessageShape(format, _row_field(values)), values)
     if any("__deleted" in value for value in values):
@@ -63,7 +63,9 @@ def shape_of(values: Sequence[Record]) -> MessageShape:
             return shape._replace(evidence=f"{quoted(shape.row)} is null where a row was deleted")
         if shape.row.lower() == "after":
             return shape._replace(evidence=f"{quoted(shape.row)} holds each row after a change")
-        if not shape.hint and any(type(v) in (bool, float) for e in values for v in e.values()):
+        if not shape.weak_evidence and any(
+            type(v) in (bool, float) for e in values for v in e.values()
+        ):
             return shape._replace(row=None)  # an envelope would hold no data of its own
     return shape
 
@@ -77,7 +79,7 @@ def _format_of(value: Record) -> str:
     return "debezium" if is_change else "flat"
 
 
-def _is_bare(value: Record) -> bool:
+def _lacks_old_row(value: Record) -> bool:
     needed = {"update": "before", "delete": "features"}.get(str(value.get("op")))
     return needed is not None and value.get(needed) is None
 
@@ -109,7 +111,7 @@ def _with_op(shape: MessageShape, values: Sequence[Record]) -> MessageShape:
         changes = deletes or [text for text in known if words[text] in _UPDATES]
         why = f"{quoted(name)} says what happened to a row, such as {quoted((changes or known)[0])}"
         shape = shape._replace(op=name, deletes=sorted(deletes) or [_delete_like(known[0])])
-        return shape._replace(evidence=why) if changes else shape._replace(hint=why)
+        return shape._replace(evidence=why) if changes else shape._replace(weak_evidence=why)
     return shape
 
 

@@ -6,17 +6,17 @@ from collections.abc import Collection, Iterator
 
 from sketchfit.errors import quoted
 from sketchfit_kafka.profiling.guesses import is_called_id
-from sketchfit_kafka.profiling.identity import keyed_by
-from sketchfit_kafka.profiling.kinds import KeyStatistics
 from sketchfit_kafka.profiling.profiles import DataProfile
+from sketchfit_kafka.profiling.row_ids import keyed_by
 from sketchfit_kafka.profiling.shapes import MessageShape
 from sketchfit_kafka.profiling.topic import Event, TopicSample
+from sketchfit_kafka.profiling.update_kind import KeyStatistics
 
 _DELETION_TIME = re.compile(r"(?i)deleted_?(at|on|time|date)")
 _MOST_SNAPSHOTS = 3  # each inserts every row again
 
 
-def of_events(sample: TopicSample, shape: MessageShape, data: DataProfile) -> Iterator[str]:
+def event_warnings(sample: TopicSample, shape: MessageShape, data: DataProfile) -> Iterator[str]:
     for name in filter(is_called_id, data.profiles):
         rows = KeyStatistics(keyed_by(name, sample, shape), shape)
         if rows.pairs and not rows.event_id and name not in KeyStatistics(sample, shape).fields:
@@ -26,14 +26,16 @@ def of_events(sample: TopicSample, shape: MessageShape, data: DataProfile) -> It
             )
 
 
-def of_table(sample: TopicSample, shape: MessageShape, used: Collection[str]) -> Iterator[str]:
+def table_warnings(
+    sample: TopicSample, shape: MessageShape, used: Collection[str]
+) -> Iterator[str]:
     """`sample` is keyed by the rows' ids, and `used` has the paths of the label and features."""
-    yield from _misnamed_rows(sample, shape)
+    yield from _wrong_ids(sample, shape)
     yield from _partial_rows(KeyStatistics(sample, shape), used)
-    yield from _scattered_rows(sample)
+    yield from _rows_across_partitions(sample)
 
 
-def of_deletion_times(data: DataProfile) -> Iterator[str]:
+def deletion_time_warnings(data: DataProfile) -> Iterator[str]:
     """Only the user can tell: in churn data, the deleted accounts may be the point."""
     for name in filter(_DELETION_TIME.fullmatch, data.profiles):
         profile = data.profiles[name]
@@ -44,7 +46,7 @@ def of_deletion_times(data: DataProfile) -> Iterator[str]:
         )
 
 
-def _misnamed_rows(sample: TopicSample, shape: MessageShape) -> Iterator[str]:
+def _wrong_ids(sample: TopicSample, shape: MessageShape) -> Iterator[str]:
     inserts = [e.key for e in sample.events if e.value and shape.is_insert(e.value)]
     if len(inserts) > _MOST_SNAPSHOTS * len(set(inserts)):
         yield (
@@ -78,7 +80,7 @@ def _partial_rows(rows: KeyStatistics, used: Collection[str]) -> Iterator[str]:
         )
 
 
-def _scattered_rows(sample: TopicSample) -> Iterator[str]:
+def _rows_across_partitions(sample: TopicSample) -> Iterator[str]:
     histories: dict[bytes, list[Event]] = defaultdict(list)
     for event in sample.events:
         if event.key is not None:

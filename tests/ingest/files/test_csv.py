@@ -247,7 +247,7 @@ def test_the_quick_parser_agrees_with_the_careful_one(path, rows, delimiter):
     data = "".join(delimiter.join(row) + "\n" for row in [("id", "x", "unused", "churned"), *rows])
     with in_blocks_of(20):
         quick = outcome(path, data, ["x"])
-        with patch.object(csv_table, "split_quickly", return_value=None):
+        with patch.object(csv_table, "split_with_arrow", return_value=None):
             assert outcome(path, data, ["x"]) == quick
 
 

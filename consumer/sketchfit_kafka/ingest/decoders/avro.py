@@ -18,7 +18,7 @@ from sketchfit_kafka.ingest.decoders.numbers import scaled_decimal, widened
 from sketchfit_kafka.ingest.decoders.values import Days
 from sketchfit_kafka.ingest.limits import MAX_VALUES, check_depth, too_deep, too_many_values
 
-_OURS = "sketchfit"
+_OUR_TYPE = "sketchfit"
 _DAYS = "sketchfit-days"
 
 
@@ -26,12 +26,12 @@ def _logical(value: Any, schema: Any, _: object = None) -> Any:
     """A time past the year 9999, say, stays a number: it matters only if the field is used."""
     if schema["type"] == "float":
         return widened(value)
-    if schema[_OURS] == _DAYS and isinstance(value, int):
+    if schema[_OUR_TYPE] == _DAYS and isinstance(value, int):
         return Days(value)
-    if schema[_OURS] == "decimal" and isinstance(value, bytes):
+    if schema[_OUR_TYPE] == "decimal" and isinstance(value, bytes):
         scale = schema.get("scale", 0)
         return scaled_decimal(value, scale) if type(scale) is int else value
-    read: Any = LOGICAL_READERS.get(f"{schema['type']}-{schema[_OURS]}")
+    read: Any = LOGICAL_READERS.get(f"{schema['type']}-{schema[_OUR_TYPE]}")
     try:
         return read(value, schema, None) if read else value
     except (ValueError, OverflowError):
@@ -40,7 +40,7 @@ def _logical(value: Any, schema: Any, _: object = None) -> Any:
 
 # fastavro finds readers by "<type>-<logical type>". Only schemas that we rewrite name this one.
 _TYPES = ("float", "int", "long", "string", "bytes", "fixed")
-LOGICAL_READERS.update({f"{kind}-{_OURS}": _logical for kind in _TYPES})
+LOGICAL_READERS.update({f"{kind}-{_OUR_TYPE}": _logical for kind in _TYPES})
 
 
 class _CountedStream(io.BytesIO):
@@ -77,7 +77,7 @@ class AvroCodec:
             raise RowError("unknown_schema", "it has an array whose items take no bytes")
         self._outer = parsed
         self.schema: Any = self._outer["fields"][0]["type"]
-        self._scanner = AvroScanner(named, _OURS, _logical)
+        self._scanner = AvroScanner(named, _OUR_TYPE, _logical)
         # The compiled reader overflows the C stack on deeply nested data, killing the process.
         library: Any = _read_py if self._is_recursive else fastavro
         self._read = library.schemaless_reader
@@ -111,11 +111,11 @@ def _mismatch(reason: str) -> RowError:
 def _with_our_readers(schema: Any) -> Any:
     match schema:
         case "float" | {"type": "float"}:
-            return {"type": "float", "logicalType": _OURS}
+            return {"type": "float", "logicalType": _OUR_TYPE}
         case {"type": str(kind), "logicalType": logical} if kind in _TYPES:
-            return {**schema, "logicalType": _OURS, _OURS: logical}
+            return {**schema, "logicalType": _OUR_TYPE, _OUR_TYPE: logical}
         case {"type": "int", "connect.name": name} if name in DATE_NAMES:
-            return {"type": "int", "logicalType": _OURS, _OURS: _DAYS}
+            return {"type": "int", "logicalType": _OUR_TYPE, _OUR_TYPE: _DAYS}
         case {"type": "record" | "error", "fields": fields}:
             # Defaults are never used, so one that fastavro finds wrong must not matter.
             fields = [{"name": f["name"], "type": _with_our_readers(f["type"])} for f in fields]

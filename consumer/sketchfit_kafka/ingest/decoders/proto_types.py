@@ -8,16 +8,16 @@ from google.protobuf.descriptor import FieldDescriptor
 
 from sketchfit_kafka.ingest.decoders.numbers import scaled_decimal
 
-Fields = dict[str, Any]
+Values = dict[str, Any]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIMESTAMP = "google.protobuf.Timestamp"
 _WRAPPER_FILES = ("google/protobuf/wrappers.proto", "google/protobuf/struct.proto")
 
 
-def meaning_of(descriptor: Any) -> Callable[[Fields], object] | None:
+def converter_for(descriptor: Any) -> Callable[[Values], object] | None:
     """None for an ordinary message."""
-    return _MEANINGS.get(descriptor.full_name, _only_field if is_wrapper(descriptor) else None)
+    return _CONVERTERS.get(descriptor.full_name, _only_field if is_wrapper(descriptor) else None)
 
 
 def is_wrapper(descriptor: Any) -> bool:
@@ -38,25 +38,25 @@ def name_in(field: Any, number: int) -> str | int:
     return number if value is None else str(value.name)
 
 
-def _only_field(fields: Fields) -> object:
+def _only_field(fields: Values) -> object:
     return None if "null_value" in fields else next(iter(fields.values()), None)
 
 
-def _timestamp(fields: Fields) -> object:
+def _timestamp(fields: Values) -> object:
     try:
         return _EPOCH + timedelta(0, fields["seconds"], fields["nanos"] // 1000)
     except (KeyError, TypeError, ValueError, OverflowError):
         return fields
 
 
-def _decimal(fields: Fields) -> object:
+def _decimal(fields: Values) -> object:
     match fields:
         case {"value": bytes(unscaled), "scale": int(scale)}:
             return scaled_decimal(unscaled, scale)
     return fields
 
 
-_MEANINGS: dict[str, Callable[[Fields], object]] = {
+_CONVERTERS: dict[str, Callable[[Values], object]] = {
     _TIMESTAMP: _timestamp,
     "confluent.type.Decimal": _decimal,
 }

@@ -47,15 +47,15 @@ class ProtobufCodec:
         sizes = 1 + (cursors.buffer.bytes.take(cursors.at) >> 1).astype(np.int64)
         cursors.decline(sizes > 8)
         indexes = cursors.skip(sizes)
-        heads, parts = cursors.buffer.heads(indexes), []
-        for head in np.unique(heads).tolist():
-            with cursors.only(heads == head) as some:
+        first_words, parts = cursors.buffer.first_words(indexes), []
+        for word in np.unique(first_words).tolist():
+            with cursors.only(first_words == word) as some:
                 try:
-                    kind, size = self._type_of(head.to_bytes(8, "little"))
+                    kind, size = self._type_of(word.to_bytes(8, "little"))
                 except RowError:
                     some.decline()
                     continue
-                some.decline(sizes[heads == head] != size)
+                some.decline(sizes[first_words == word] != size)
                 parts += scan(kind.DESCRIPTOR, some)
         return parts
 
@@ -145,19 +145,19 @@ class _Unpacker:
     def message(self, message: Any) -> Any:
         """A field that can tell "unset" from zero is left out when unset; any other is zero."""
         descriptor = message.DESCRIPTOR
-        self._spend(len(descriptor.fields))
+        self._charge(len(descriptor.fields))
         fields = {
             field.name: self._field(field, getattr(message, field.name))
             for field in descriptor.fields
             if not field.has_presence or message.HasField(field.name)
         }
-        meaning = proto_types.meaning_of(descriptor)
-        return meaning(fields) if meaning else fields
+        convert = proto_types.converter_for(descriptor)
+        return convert(fields) if convert else fields
 
     def _field(self, field: Any, value: Any) -> Any:
         if not field.is_repeated:
             return self._single(field, value)
-        self._spend(len(value))
+        self._charge(len(value))
         if isinstance(value, Mapping):
             entry = field.message_type.fields_by_name["value"]
             return {str(key): self._single(entry, value[key]) for key in value}
@@ -170,7 +170,7 @@ class _Unpacker:
             return widened(value)
         return value if field.enum_type is None else proto_types.name_in(field, value)
 
-    def _spend(self, values: int) -> None:
+    def _charge(self, values: int) -> None:
         self._room -= values
         if self._room < 0:
             raise too_many_values()

@@ -113,12 +113,12 @@ class Registry:
         if subject:
             # Producers may name their subjects after the record, and not the topic.
             with suppress(_NoSuchSchema, _Forbidden):
-                return _whole(_ask(lambda: self._client.get_schema(number, subject)))
-        return _whole(_ask(lambda: self._client.get_schema(number)))
+                return _nonempty(_request(lambda: self._client.get_schema(number, subject)))
+        return _nonempty(_request(lambda: self._client.get_schema(number)))
 
     def _by_guid(self, guid: UUID) -> Schema:
         try:
-            return _whole(_ask(lambda: self._client.get_schema_by_guid(str(guid))))
+            return _nonempty(_request(lambda: self._client.get_schema_by_guid(str(guid))))
         except _NoSuchPath:
             # Either the URL is wrong, which this shows again, or the registry has no GUIDs.
             self._by_id(_LARGEST_ID, None)
@@ -128,7 +128,7 @@ class Registry:
         """The prefix of the schema's context: none for the default, or if it is not told."""
         if isinstance(name, int):
             with suppress(_NoSuchSchema, _NoSuchPath, _Forbidden):
-                for each in _ask(lambda: self._client.get_schema_versions(name, subject, True)):
+                for each in _request(lambda: self._client.get_schema_versions(name, subject, True)):
                     return _context_of(each.subject or "")
         return ""
 
@@ -147,7 +147,9 @@ class Registry:
         return found
 
     def _version(self, subject: str, version: int) -> Schema:
-        return _whole(_ask(lambda: self._client.get_version(subject, version, deleted=True).schema))
+        return _nonempty(
+            _request(lambda: self._client.get_version(subject, version, deleted=True).schema)
+        )
 
 
 def _context_of(subject: str) -> str:
@@ -158,7 +160,7 @@ def _is_new(message: Message) -> bool:
     return abs(time.time() - message.timestamp()[1] / 1000) < _REPLICATION_SECONDS
 
 
-def _ask(request: Callable[[], Answer]) -> Answer:
+def _request(request: Callable[[], Answer]) -> Answer:
     """Only a clear "no such schema" blames the message. Errors' own text may hold secrets."""
     try:
         return request()
@@ -177,7 +179,7 @@ def _ask(request: Callable[[], Answer]) -> Answer:
         raise Unavailable(f"the schema registry cannot be read ({reason})") from None
 
 
-def _whole(schema: Schema | None) -> Schema:
+def _nonempty(schema: Schema | None) -> Schema:
     if not schema or not schema.schema_str:
         raise Unavailable("the schema registry answered without a schema; check `url`")
     return schema

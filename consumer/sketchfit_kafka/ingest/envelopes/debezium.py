@@ -61,9 +61,9 @@ class DebeziumEnvelope(ABC):
             lambda row: not_an_object(f'"{at[0]}"', value_at(table.document(row), *at)),
         )
         image = self._fields.image(table, at, rows, DELETE if at == _BEFORE else INSERT, faults)
-        return image._replace(explain=partial(self._advised, table, at))
+        return image._replace(explain=partial(self._with_advice, table, at))
 
-    def _advised(self, table: MessageTable, at: Path, error: RowError, row: int) -> RowError:
+    def _with_advice(self, table: MessageTable, at: Path, error: RowError, row: int) -> RowError:
         advice = ""
         if error.cause == "bad_value" and self._has_base64_number(table, at, row):
             advice = (
@@ -124,12 +124,12 @@ class DebeziumRowEnvelope(DebeziumEnvelope):
                 if holds_more[rows].all():
                     break
         may_be_padded = (ops == _OLD) & (not self._allow_blank_deletes)
-        doubtful = rows & (table.kinds(_BEFORE) == OBJECT) & (may_be_padded | ~holds_more)
-        for row in np.flatnonzero(doubtful).tolist():
-            if problem := self._lack_in_old_row(table, row, keys.fields(row), may_be_padded[row]):
+        is_suspect = rows & (table.kinds(_BEFORE) == OBJECT) & (may_be_padded | ~holds_more)
+        for row in np.flatnonzero(is_suspect).tolist():
+            if problem := self._old_row_problem(table, row, keys.fields(row), may_be_padded[row]):
                 faults.mark(row, RowError("incomplete_row", problem))
 
-    def _lack_in_old_row(
+    def _old_row_problem(
         self, table: MessageTable, row: int, key: set[str], is_delete: bool
     ) -> str:
         in_key = {self._fields.id, *key}

@@ -56,8 +56,8 @@ class RowFields:
         self._where = Condition(source.where or {})
         self._parse_label = label_parser(source.positive, source.label)
         self._names = [feature.name for feature in self.features]
-        self._deciding = [self.label, *self._where.names]
-        self.used = [*self._names, *self._deciding, *filter(None, (self.id, self._time))]
+        self._filtering = [self.label, *self._where.names]
+        self.used = [*self._names, *self._filtering, *filter(None, (self.id, self._time))]
         self._lookup = FieldLookup(self.used)
 
     def paths(self, at: Path) -> list[Path]:
@@ -78,7 +78,7 @@ class RowFields:
         self, table: MessageTable, at: Path, rows: Flags, step: int, faults: Faults
     ) -> RowImage:
         """Those of these rows that meet `where`, and that are not still waiting for a label."""
-        self._refuse_placeholders(table, at, self._deciding, rows, faults)
+        self._refuse_placeholders(table, at, self._filtering, rows, faults)
         rows = rows & self._where.holds(table, at)
         if self._skip_unlabelled:
             rows &= ~unlabelled_in(table.column((*at, self.label)))
@@ -104,12 +104,12 @@ class RowFields:
     ) -> None:
         """Debezium sends one for a large value that an update left as it was."""
         for name in names:
-            column, whole = table.column((*at, name)), path_steps(name)[0]
+            column, top = table.column((*at, name)), path_steps(name)[0]
             if isinstance(column, Coded) and (codes := placeholders_in(column.distinct)):
                 faults.mark(rows & np.isin(column.codes, codes), _unavailable(name, at))
-            if whole != name:
-                for row in np.flatnonzero(rows & (table.kinds((*at, whole)) == OTHER)).tolist():
-                    if is_placeholder(value_at(self.record(table, at, row), whole)):
+            if top != name:
+                for row in np.flatnonzero(rows & (table.kinds((*at, top)) == OTHER)).tolist():
+                    if is_placeholder(value_at(self.record(table, at, row), top)):
                         faults.mark(row, _unavailable(name, at))
 
 

@@ -42,7 +42,7 @@ def is_padded(columns: Mapping[str, Any], schema: Any) -> bool:
         return all(_may_be_padding(value, schemas.get(name, {})) for name, value in columns.items())
     blanks = sum(map(_is_blank, columns.values()))
     # Without a schema a default looks real, but hardly any row has a time of 1970 or a nil UUID.
-    is_suspect = any(map(_is_telltale, columns.values()))
+    is_suspect = any(map(_is_epoch_or_nil_uuid, columns.values()))
     return blanks > len(columns) / 2 if is_suspect else blanks == len(columns)
 
 
@@ -54,7 +54,7 @@ def _may_be_padding(value: Any, schema: dict[str, Any]) -> bool:
 
 def _is_blank(value: Any) -> bool:
     value = plain_number(value)
-    if _is_telltale(value):
+    if _is_epoch_or_nil_uuid(value):
         return True
     if isinstance(value, str):
         return value in _BLANK_TEXT or not value.strip("0.")  # zero as a decimal in text
@@ -63,7 +63,7 @@ def _is_blank(value: Any) -> bool:
     return value == b"\0" or (value.is_zero() if isinstance(value, Decimal) else not value)
 
 
-def _is_telltale(value: Any) -> bool:
+def _is_epoch_or_nil_uuid(value: Any) -> bool:
     if not isinstance(value, str | date | UUID):
         return False
     text = str(value)

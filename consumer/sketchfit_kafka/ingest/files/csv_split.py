@@ -25,8 +25,8 @@ Split = tuple[Sequence[int], list[CsvCells]]  # each row's line, and the wanted 
 _UNCLOSED = 'a quote opens here and is not closed; write a quote inside a cell as ""'
 
 
-def split_quickly(block: LineBlock, header: Header, wanted: Sequence[int]) -> Split | None:
-    """What `split_carefully` gives, or None if anything in the block needs its care."""
+def split_with_arrow(block: LineBlock, header: Header, wanted: Sequence[int]) -> Split | None:
+    """What `split_with_csv_module` gives, or None if anything in the block needs its care."""
     data, has_quotes = block.data, b'"' in block.data
     if not header.delimiter.isascii() or data.startswith(codecs.BOM_UTF8):
         return None
@@ -51,7 +51,9 @@ def split_quickly(block: LineBlock, header: Header, wanted: Sequence[int]) -> Sp
     return None if may_hold_header or _may_hold_blank_row(columns) else (block.numbers, columns)
 
 
-def split_carefully(block: LineBlock, rest: Lines, header: Header, wanted: Sequence[int]) -> Split:
+def split_with_csv_module(
+    block: LineBlock, rest: Lines, header: Header, wanted: Sequence[int]
+) -> Split:
     """The rows that begin in the block. A quoted cell may run on into the `rest` of the file.
 
     Raises `TableError`, whose `row` is the line.

@@ -12,7 +12,7 @@ from sketchfit.features.columns import Coded, Column, Packed, parsed
 from sketchfit.features.faults import TableError
 from sketchfit_kafka.ingest.files.cells import CsvCells
 from sketchfit_kafka.ingest.files.csv_header import HEAD_LINES, header_of
-from sketchfit_kafka.ingest.files.csv_split import split_carefully, split_quickly
+from sketchfit_kafka.ingest.files.csv_split import split_with_arrow, split_with_csv_module
 from sketchfit_kafka.ingest.files.input_file import (
     LONGEST_LINE,
     NOT_UTF8,
@@ -28,7 +28,7 @@ _WHOLE = re.compile(r"(-?\d+)[.,]0")
 
 
 class CsvTable(Table):
-    _if_unnamed = " (if the file has no header, name them with --columns)"
+    _no_header_hint = " (if the file has no header, name them with --columns)"
 
     def __init__(self, source: InputFile, wanted: Collection[str], dialect: Dialect) -> None:
         csv.field_size_limit(LONGEST_LINE)
@@ -55,8 +55,8 @@ class CsvTable(Table):
             list(islice(lines, header.line))
             while block := lines.block():
                 try:
-                    split = split_quickly(block, header, wanted)
-                    places, columns = split or split_carefully(block, lines, header, wanted)
+                    split = split_with_arrow(block, header, wanted)
+                    places, columns = split or split_with_csv_module(block, lines, header, wanted)
                 except TableError as error:
                     raise self.error(error.row, error) from None
                 if places:
@@ -82,11 +82,11 @@ class CsvTable(Table):
         except TableError as error:
             raise self.error(places[error.row], error) from None
 
-    def _respelt(self, text: str) -> str:
+    def _canonical(self, text: str) -> str:
         """Excel writes true as TRUE, and pandas 7 as 7.0."""
         if text.lower() in ("true", "false"):
             return text.lower()
-        return whole[1] if (whole := _WHOLE.fullmatch(text)) else super()._respelt(text)
+        return whole[1] if (whole := _WHOLE.fullmatch(text)) else super()._canonical(text)
 
 
 def _texts(cells: CsvCells) -> Column:

@@ -15,15 +15,17 @@ class RowFilter:
     def __init__(self, table: Table, source: Input | None) -> None:
         self._table = table
         self._where = Condition((source and source.where) or {})
-        self._mark = _mark_in_row(source) if source else None
-        if self._mark and not all(map(table.find, self._mark.names)):
-            self._mark = None
-        names = [*self._where.names, *(self._mark.names if self._mark else ())]
+        self._delete_when = _delete_when_in_row(source) if source else None
+        if self._delete_when and not all(map(table.find, self._delete_when.names)):
+            self._delete_when = None
+        names = [*self._where.names, *(self._delete_when.names if self._delete_when else ())]
         self.columns = {name: table.column(name, "input.where") for name in names}
 
     def left_out(self, chunk: Chunk) -> Flags:
         left_out = ~self._holds(self._where, chunk)
-        return np.asarray(left_out | self._holds(self._mark, chunk) if self._mark else left_out)
+        return np.asarray(
+            left_out | self._holds(self._delete_when, chunk) if self._delete_when else left_out
+        )
 
     def where_columns(self, chunk: Chunk) -> dict[str, Column]:
         """The columns that a message needs if it is to pass `where` too."""
@@ -39,7 +41,7 @@ class RowFilter:
         }
 
 
-def _mark_in_row(source: Input) -> Condition | None:
+def _delete_when_in_row(source: Input) -> Condition | None:
     inside, marks = f"{source.row}." if source.row else "", source.delete_when or {}
     if marks and all(name.startswith(inside) for name in marks):
         return Condition({name.removeprefix(inside): value for name, value in marks.items()})

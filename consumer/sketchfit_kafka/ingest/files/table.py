@@ -35,7 +35,7 @@ class Chunk(NamedTuple):
 
 class Table(ABC):
     unit = "line"
-    _if_unnamed = ""  # what to do if `names` are no names
+    _no_header_hint = ""  # what to do if `names` are no names
 
     def __init__(self, name: str, names: Sequence[str]) -> None:
         self.name = name
@@ -53,7 +53,9 @@ class Table(ABC):
 
         def as_listed(value: object) -> object:
             is_unlisted = isinstance(value, str) and value not in listed
-            return text if is_unlisted and (text := self._respelt(str(value))) in listed else value
+            return (
+                text if is_unlisted and (text := self._canonical(str(value))) in listed else value
+            )
 
         codes, distinct = coded(column)
         return Coded(codes, list(map(as_listed, distinct)))
@@ -74,13 +76,15 @@ class Table(ABC):
         if not wanted.isascii() and any(map(is_undecoded, self.names)):
             raise SketchfitError(f"{self.name}: the header {NOT_UTF8}")
         listed = ", ".join(map(quoted, self.names[:12])) + (", ..." if self.names[12:] else "")
-        hint = did_you_mean(wanted, self.names) or f"; its columns are {listed}{self._if_unnamed}"
+        hint = (
+            did_you_mean(wanted, self.names) or f"; its columns are {listed}{self._no_header_hint}"
+        )
         raise SketchfitError(f"{self.name} has no column {quoted(wanted)} for {role}{hint}")
 
     def error(self, place: int, problem: object) -> SketchfitError:
         return SketchfitError(f"{self.name}, {self.unit} {place}: {problem}")
 
-    def _respelt(self, text: str) -> str:
+    def _canonical(self, text: str) -> str:
         """macOS may write ü as two characters."""
         return unicodedata.normalize("NFC", text)
 

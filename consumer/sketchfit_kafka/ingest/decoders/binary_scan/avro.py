@@ -29,24 +29,24 @@ _TIMESTAMPS = {"timestamp-millis": 10**3, "timestamp-micros": 10**6}
 class AvroScanner:
     """Schemas are as fastavro parses them.
 
-    A schema with a logical type has its name under the key `logical`, and `meaning` reads it.
+    A schema with a logical type has its name under the key `logical`, and `convert` reads it.
     """
 
     def __init__(
-        self, named: Mapping[str, Any], logical: str, meaning: Callable[[Any, Any], object]
+        self, named: Mapping[str, Any], logical: str, convert: Callable[[Any, Any], object]
     ) -> None:
         self._named = named
         self._logical = logical
-        self._meaning = meaning
+        self._convert = convert
 
     def scan(self, schema: Any, cursors: Cursors, depth: int = 0) -> list[Part]:
-        if not len(cursors) or not cursors.is_worth_going_on(depth=depth):
+        if not len(cursors) or not cursors.keeps_scanning(depth=depth):
             return []
         if isinstance(schema, list):
             return self._union(schema, cursors, depth)
         kind = schema if isinstance(schema, str) else schema["type"]
         if kind in ("record", "error"):
-            cursors.buffer.spend(0)
+            cursors.buffer.charge(0)
             fields = {f["name"]: self.scan(f["type"], cursors, depth + 1) for f in schema["fields"]}
             return [Structs(cursors.rows, fields)]
         if kind in ("array", "map"):
@@ -55,7 +55,7 @@ class AvroScanner:
             return self.scan(self._named[kind], cursors, depth)
         spans, read = _scalar(kind, schema, cursors)
         if isinstance(schema, dict) and self._logical in schema:
-            read = scalars.mapped(read, lambda value: self._meaning(value, schema))
+            read = scalars.mapped(read, lambda value: self._convert(value, schema))
             if kind == "long" and (per_second := _TIMESTAMPS.get(str(schema[self._logical]))):
                 read = partial(_timestamps, per_second, read)
         return [Scalars(cursors.rows, spans, read)]
@@ -75,7 +75,7 @@ class AvroScanner:
         left, item = _count(cursors), 0
         while (has_more := (left > 0) & ~cursors.buffer.declined[cursors.rows]).any():
             with cursors.only(has_more) as some:
-                if some.is_worth_going_on(item=item):
+                if some.keeps_scanning(item=item):
                     found.items.extend(self._item(schema, some, depth + 1))
             left, item = left - has_more, item + 1
             if (ends_block := has_more & (left == 0)).any():

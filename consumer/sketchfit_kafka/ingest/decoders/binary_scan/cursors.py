@@ -56,7 +56,7 @@ class Buffer:
             raise TooCostly
         return Cursors(self, np.arange(len(self.declined)), self.starts, self.stops)
 
-    def spend(self, values: int) -> None:
+    def charge(self, values: int) -> None:
         self._steps += 1
         self._values += values
         if self._steps > _MOST_STEPS or self._values > _MOST_VALUES:
@@ -66,7 +66,7 @@ class Buffer:
         raw = self.raw
         return [raw[a:b] for a, b in zip(spans.starts.tolist(), spans.stops.tolist(), strict=True)]
 
-    def heads(self, spans: Spans) -> Words:
+    def first_words(self, spans: Spans) -> Words:
         """The first eight bytes of each span as a little-endian number. An empty span is 0."""
         return self.words[spans.starts] & _LOW_BYTES.take(spans.stops - spans.starts, mode="clip")
 
@@ -76,9 +76,9 @@ class Buffer:
             first, second = self.bytes.take(spans.starts), self.bytes[1:].take(spans.starts)
             short = (first & 0x7F) * (sizes > 0) | (second * (sizes > 1)).astype(np.uint16) << 7
             return np.asarray(short, np.uint64)
-        values = _without_high_bits(self.heads(spans))
+        values = _without_high_bits(self.first_words(spans))
         if len(long := np.flatnonzero(sizes > 8)):
-            rest = self.heads(Spans(spans.starts[long] + 8, spans.stops[long]))
+            rest = self.first_words(Spans(spans.starts[long] + 8, spans.stops[long]))
             values[long] |= _without_high_bits(rest) << 56
         return values
 
@@ -88,11 +88,11 @@ class Buffer:
         if np.count_nonzero(is_long) > len(starts) // 8:
             counts = self._high_bytes_before
             return np.asarray(counts.take(starts) != counts.take(stops))
-        bits = self.heads(spans)
+        bits = self.first_words(spans)
         for step in range(8, _SHORT_TEXT, 8):
             if not len(more := np.flatnonzero(stops - starts > step)):
                 break
-            bits[more] |= self.heads(Spans(starts[more] + step, stops[more]))
+            bits[more] |= self.first_words(Spans(starts[more] + step, stops[more]))
         return np.asarray(is_long | (bits & _HIGH_BITS != 0))
 
     @cached_property
@@ -138,7 +138,7 @@ class Cursors:
             self.buffer.declined[self.rows[chosen]] = True
             self.at = np.where(chosen, self.ends, self.at)
 
-    def is_worth_going_on(self, *, depth: int = 0, item: int = 0) -> bool:
+    def keeps_scanning(self, *, depth: int = 0, item: int = 0) -> bool:
         """If not, the messages are declined."""
         is_worth_it = depth <= _DEEPEST and (item < _SHORT_LIST or len(self) >= _FEW_MESSAGES)
         if not is_worth_it:
@@ -146,7 +146,7 @@ class Cursors:
         return is_worth_it
 
     def skip(self, sizes: Integers | int) -> Spans:
-        self.buffer.spend(len(self))
+        self.buffer.charge(len(self))
         starts, self.at = self.at, self.at + sizes
         self.decline(self.at > self.ends)
         return Spans(starts, self.at)

@@ -26,7 +26,7 @@ class Structs(NamedTuple):
 
     rows: Integers
     fields: dict[str, list[Part]]
-    meaning: Callable[[dict[str, Any]], object] | None = None  # of a decimal, say
+    convert: Callable[[dict[str, Any]], object] | None = None  # of a decimal, say
     is_timestamp: bool = False  # of `seconds` and `nanos`
 
 
@@ -76,7 +76,7 @@ def _structs(part: Structs, rows: list[int], buffer: Buffer) -> list[Any]:
     for name, parts in part.fields.items():
         for row, value in _pairs(parts, buffer):
             structs[row][name] = value
-    return list(map(part.meaning, structs.values()) if part.meaning else structs.values())
+    return list(map(part.convert, structs.values()) if part.convert else structs.values())
 
 
 def _lists(part: Lists, rows: list[int], buffer: Buffer) -> list[Any]:

@@ -49,11 +49,11 @@ _TYPES: dict[int, tuple[int, scalars.Read]] = {
     Field.TYPE_UINT64: (_VARINT, _integers(Buffer.varints, np.uint64)),
     Field.TYPE_SINT32: (_VARINT, lambda buffer, spans: zigzag(buffer.varints(spans) & 0xFFFFFFFF)),
     Field.TYPE_SINT64: (_VARINT, lambda buffer, spans: zigzag(buffer.varints(spans))),
-    Field.TYPE_FIXED32: (_FOUR_BYTES, _integers(Buffer.heads, np.uint32)),
-    Field.TYPE_SFIXED32: (_FOUR_BYTES, _integers(Buffer.heads, np.int32)),
+    Field.TYPE_FIXED32: (_FOUR_BYTES, _integers(Buffer.first_words, np.uint32)),
+    Field.TYPE_SFIXED32: (_FOUR_BYTES, _integers(Buffer.first_words, np.int32)),
     Field.TYPE_FLOAT: (_FOUR_BYTES, scalars.floats),
-    Field.TYPE_FIXED64: (_EIGHT_BYTES, _integers(Buffer.heads, np.uint64)),
-    Field.TYPE_SFIXED64: (_EIGHT_BYTES, _integers(Buffer.heads, np.int64)),
+    Field.TYPE_FIXED64: (_EIGHT_BYTES, _integers(Buffer.first_words, np.uint64)),
+    Field.TYPE_SFIXED64: (_EIGHT_BYTES, _integers(Buffer.first_words, np.int64)),
     Field.TYPE_DOUBLE: (_EIGHT_BYTES, scalars.doubles),
     Field.TYPE_STRING: (_SIZED, scalars.texts),
     Field.TYPE_BYTES: (_SIZED, scalars.binaries),
@@ -63,7 +63,7 @@ _TYPES: dict[int, tuple[int, scalars.Read]] = {
 
 def scan(descriptor: Any, cursors: Cursors, depth: int = 0) -> list[Part]:
     """Read one message from each cursor to its end."""
-    if not len(cursors) or not cursors.is_worth_going_on(depth=depth):
+    if not len(cursors) or not cursors.keeps_scanning(depth=depth):
         return []
     found: dict[str, list[Part]] = defaultdict(list)
     seen: dict[str, Flags] = defaultdict(lambda: np.zeros(len(cursors), np.bool_))
@@ -84,7 +84,7 @@ def scan(descriptor: Any, cursors: Cursors, depth: int = 0) -> list[Part]:
                         some.decline(is_again[chosen])
                     slot |= chosen
                     found[field.name] += _value(field, some, depth)
-                elif some.is_worth_going_on(item=items[field.name]):
+                elif some.keeps_scanning(item=items[field.name]):
                     found[field.name] += _items(field, tag & 7, some, depth)
                     items[field.name] += 1
         if len(some) > len(cursors) // 2:
@@ -126,7 +126,7 @@ def _items(field: Any, wire_type: int, cursors: Cursors, depth: int) -> list[Par
     parts: list[Part] = []
     while (has_more := packed.at < packed.ends).any():
         with packed.only(has_more) as some:
-            if some.is_worth_going_on(item=len(parts)):
+            if some.keeps_scanning(item=len(parts)):
                 parts += _value(field, some, depth)
     return parts
 
@@ -157,7 +157,7 @@ def _message(
     fields: dict[str, list[Part]] = {}
     is_entry = descriptor.GetOptions().map_entry
     for field in descriptor.fields:
-        cursors.buffer.spend(0 if found[field.name] else len(cursors))
+        cursors.buffer.charge(0 if found[field.name] else len(cursors))
         parts = fields[field.name] = found[field.name]
         if field.is_repeated:
             is_map = bool(field.message_type and field.message_type.GetOptions().map_entry)
@@ -172,4 +172,4 @@ def _message(
         case [only] if proto_types.is_wrapper(descriptor) and not only.has_presence:
             return fields[only.name]
     is_timestamp = proto_types.is_timestamp(descriptor)
-    return [Structs(cursors.rows, fields, proto_types.meaning_of(descriptor), is_timestamp)]
+    return [Structs(cursors.rows, fields, proto_types.converter_for(descriptor), is_timestamp)]

@@ -21,11 +21,11 @@ def booleans(buffer: Buffer, spans: Spans) -> Column:
 
 
 def doubles(buffer: Buffer, spans: Spans) -> Column:
-    return buffer.heads(spans).view(np.float64)
+    return buffer.first_words(spans).view(np.float64)
 
 
 def floats(buffer: Buffer, spans: Spans) -> Column:
-    narrow = buffer.heads(spans).astype(np.uint32).view(np.float32)
+    narrow = buffer.first_words(spans).astype(np.uint32).view(np.float32)
     with np.errstate(invalid="ignore"):  # a signalling NaN
         values = widened(narrow)
     sizes = np.abs(values)
@@ -40,7 +40,7 @@ def binaries(buffer: Buffer, spans: Spans) -> Coded:
     if sizes.max(initial=0) < 8:
         # Short values are told apart as numbers, with their size in the spare byte.
         packed, codes = np.unique(
-            buffer.heads(spans) | sizes.astype(np.uint64) << 56, return_inverse=True
+            buffer.first_words(spans) | sizes.astype(np.uint64) << 56, return_inverse=True
         )
         return Coded(codes, [each.to_bytes(8, "little")[: each >> 56] for each in packed.tolist()])
     values = buffer.slices(spans)
@@ -54,10 +54,10 @@ def texts(buffer: Buffer, spans: Spans) -> Column:
     return Coded(codes, list(map(bytes.decode, distinct)))  # type: ignore[arg-type]
 
 
-def mapped(read: Read, meaning: Callable[[Any], object]) -> Read:
+def mapped(read: Read, convert: Callable[[Any], object]) -> Read:
     """Give each distinct value its meaning, such as an enum's name or a count's date."""
 
-    def read_meanings(buffer: Buffer, spans: Spans) -> Column:
+    def read_converted(buffer: Buffer, spans: Spans) -> Column:
         column = read(buffer, spans)
         distinct: Sequence[object]
         if isinstance(column, Coded):
@@ -65,6 +65,6 @@ def mapped(read: Read, meaning: Callable[[Any], object]) -> Read:
         else:
             values, codes = np.unique(column, return_inverse=True)
             distinct = values.tolist()
-        return Coded(codes, list(map(meaning, distinct)))
+        return Coded(codes, list(map(convert, distinct)))
 
-    return read_meanings
+    return read_converted

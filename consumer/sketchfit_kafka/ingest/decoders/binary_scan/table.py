@@ -40,7 +40,7 @@ from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
 
-class _Reached(NamedTuple):
+class _PathEnd(NamedTuple):
     """Where a path leaves plain records, and what is left of it. The top has no `name`."""
 
     part: Part
@@ -85,18 +85,18 @@ class BinaryScanTable:
         return self._kinds[path]
 
     def members(self, path: Path) -> Members | Mapping[str, Column]:
-        match self._reach(path):
+        match self._path_ends(path):
             case [only] if self._is_whole_record(only) and isinstance(only.part, Structs):
                 fields = only.part.fields
                 if all(self._count(parts) == len(self) for parts in fields.values()):
                     return {name: self.column((*path, name)) for name in fields}
-            case reached if all(self._is_number_or_null(each.part) for each in reached):
+            case ends if all(self._is_number_or_null(each.part) for each in ends):
                 return DocumentTable([None] * len(self), self._wanted).members(())
         return self._documents.members(path)
 
     def unknown_fields(self, path: Path) -> Column:
         known = self._wanted.children(path)
-        for each in self._reach(path):
+        for each in self._path_ends(path):
             is_known = isinstance(each.part, Structs) and known.issuperset(each.part.fields)
             if not (is_known and self._is_whole_record(each)) and not _is_null(each.part):
                 return self._documents.unknown_fields(path)
@@ -116,19 +116,19 @@ class BinaryScanTable:
         return self._one_by_one(self.rows)
 
     def _column_at(self, path: Path) -> Column:
-        reached = self._reach(path)
-        if self._is_too_large(reached):
+        ends = self._path_ends(path)
+        if self._is_too_large(ends):
             return self._documents.column(path)
-        pieces = [self._piece(each) for each in reached if not _is_null(each.part)]
+        pieces = [self._piece(each) for each in ends if not _is_null(each.part)]
         return _joined(pieces, len(self))
 
     def _kinds_at(self, path: Path) -> Integers:
-        reached = self._reach(path)
-        odd = [each for each in reached if not self._is_whole_record(each)]
-        if self._is_too_large(odd):
+        ends = self._path_ends(path)
+        others = [each for each in ends if not self._is_whole_record(each)]
+        if self._is_too_large(others):
             return self._documents.kinds(path)
         kinds = np.full(len(self), ABSENT, np.int8)
-        for each in reached:
+        for each in ends:
             if self._is_whole_record(each):
                 kinds[self._places_of(each.part)] = OBJECT
             elif _is_null(each.part):
@@ -142,10 +142,10 @@ class BinaryScanTable:
                     kinds[places] = OTHER
         return kinds
 
-    def _reach(self, path: Path) -> list[_Reached]:
-        return [end for part in self._parts for end in self._follow(_Reached(part, (), path))]
+    def _path_ends(self, path: Path) -> list[_PathEnd]:
+        return [end for part in self._parts for end in self._follow(_PathEnd(part, (), path))]
 
-    def _follow(self, at: _Reached) -> Iterator[_Reached]:
+    def _follow(self, at: _PathEnd) -> Iterator[_PathEnd]:
         part, _, path = at
         if not path or not isinstance(part, Structs) or not self._is_record(at):
             yield at
@@ -157,7 +157,7 @@ class BinaryScanTable:
             yield at  # which key counts differs by message, so `DocumentTable` must decide
         elif keys:
             for child in part.fields[keys[0]]:
-                yield from self._follow(_Reached(child, path[:1], path[1:]))
+                yield from self._follow(_PathEnd(child, path[:1], path[1:]))
 
     def _keys_for(self, name: str, record: Structs) -> list[str]:
         """The fields that may stand for this name. Only the best, if every message has that."""
@@ -166,9 +166,9 @@ class BinaryScanTable:
         keys = self._matches[id(record)].get(name, [])
         return keys[:1] if keys and _is_always_set(record, keys[0]) else keys
 
-    def _is_record(self, at: _Reached) -> bool:
+    def _is_record(self, at: _PathEnd) -> bool:
         """A record with one field may instead be taken for a union's branch in Avro's JSON."""
-        if not isinstance(at.part, Structs) or at.part.meaning:
+        if not isinstance(at.part, Structs) or at.part.convert:
             return False
         record = at.part
         always_set = (key for key in record.fields if _is_always_set(record, key))
@@ -176,7 +176,7 @@ class BinaryScanTable:
             return True
         return not any(map(self._wanted.lookup.may_wrap, record.fields))
 
-    def _is_whole_record(self, at: _Reached) -> bool:
+    def _is_whole_record(self, at: _PathEnd) -> bool:
         return not at.rest and self._is_record(at)
 
     def _is_number_or_null(self, part: Part) -> bool:
@@ -184,8 +184,8 @@ class BinaryScanTable:
             isinstance(part, Scalars) and not isinstance(self._built(part)[1], Coded)
         )
 
-    def _is_too_large(self, reached: list[_Reached]) -> bool:
-        return sum(size_of(each.part) for each in reached) > MAX_VALUES // 2
+    def _is_too_large(self, ends: list[_PathEnd]) -> bool:
+        return sum(size_of(each.part) for each in ends) > MAX_VALUES // 2
 
     def _places_of(self, part: Part) -> Integers:
         return np.asarray(self._places[part.rows[~self._buffer.declined[part.rows]]])
@@ -197,7 +197,7 @@ class BinaryScanTable:
         rows, column = built(part, self._buffer)
         return self._places[rows], column
 
-    def _piece(self, at: _Reached) -> tuple[Integers, Column]:
+    def _piece(self, at: _PathEnd) -> tuple[Integers, Column]:
         places, column = self._built(at.part)
         if not isinstance(column, Coded):
             return (places[:0], column[:0]) if at.rest else (places, column)
@@ -211,7 +211,7 @@ class BinaryScanTable:
             values = column_from(list(map(plain_value, column.distinct)))
         return places, taken(values, column.codes)
 
-    def _table_of(self, at: _Reached, column: Coded) -> DocumentTable:
+    def _table_of(self, at: _PathEnd, column: Coded) -> DocumentTable:
         values = column.distinct
         return DocumentTable([{at.name[0]: v} for v in values] if at.name else values, self._wanted)
 

@@ -8,12 +8,12 @@ from sketchfit.utils.arrays import Bytes, Integers
 from sketchfit.utils.compiled import inlined, kernel
 from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT
 from sketchfit_kafka.ingest.decoders.json_scan.layout import (
-    BRANCH,
     LEAF,
+    MAY_WRAP,
+    NEEDS_PARSER,
     PAYLOAD,
     SCHEMA,
     TOKEN,
-    UNUSUAL,
     UNWANTED,
     FieldArrays,
     KeyTable,
@@ -78,7 +78,7 @@ def _message(
     stack: Integers,
 ) -> int:
     """Write one message into its row. Return where it ends."""
-    text, windows, _ = source
+    text, words_at, _ = source
     at = past_space(text, at)
     if byte(text, at) != OPEN:
         return DECLINED
@@ -89,7 +89,7 @@ def _message(
     at = past_space(text, at + 1)
     while True:
         if byte(text, at) == CLOSE:
-            if count == 1 and keys.known[key].flags & BRANCH:
+            if count == 1 and keys.known[key].flags & MAY_WRAP:
                 return DECLINED
             fields.kinds[row, node], fields.spans[row, node] = OBJECT, begun << 32 | at + 1
             fields.seen[node] |= 1 << OBJECT
@@ -111,7 +111,7 @@ def _message(
         if at == DECLINED:
             return DECLINED
         at = past_space(text, at)
-        if byte(text, at) != COLON or keys.known[found].flags & UNUSUAL:
+        if byte(text, at) != COLON or keys.known[found].flags & NEEDS_PARSER:
             return DECLINED
         at = past_space(text, at + 1)
         has_new_key |= not found
@@ -135,10 +135,10 @@ def _message(
                     return DECLINED
 
         if first in (OPEN, OPEN_LIST):
-            end, number = past_container(text, windows, at), np.nan
+            end, number = past_container(text, words_at, at), np.nan
             kind = OBJECT if first == OPEN else TOKEN
         else:
-            end, kind, number = scalar(text, windows, at)
+            end, kind, number = scalar(text, words_at, at)
         if end == DECLINED:
             return DECLINED
         if target != UNWANTED and role < 0:
@@ -164,10 +164,10 @@ def _is_key_at(source: ScanInput, at: int, key: int, keys: KeyTable) -> bool:
     """No key holds a zero byte, so this stops at the message's end."""
     size, word = keys.known[U64(key)].size, U64(keys.known[U64(key)].first_word)
     while size > 8:
-        if source.windows[U64(at)] != keys.words[word]:
+        if source.words_at[U64(at)] != keys.words[word]:
             return False
         at, size, word = at + 8, size - 8, word + U64(1)
-    return size > 0 and first_bytes(source.windows[U64(at)], size) == keys.words[word]  # type: ignore[no-any-return]
+    return size > 0 and first_bytes(source.words_at[U64(at)], size) == keys.words[word]  # type: ignore[no-any-return]
 
 
 @inlined
@@ -178,11 +178,11 @@ def _key(
     key = np.int64(keys.known[U64(last)].next)
     if _is_key_at(source, at, key, keys):  # type: ignore[arg-type]
         return at + keys.known[U64(key)].size, key  # type: ignore[return-value]
-    end = past_string(source.text, source.windows, at)
+    end = past_string(source.text, source.words_at, at)
     if end == DECLINED:
         return DECLINED, 0
     mask = U64(len(keys.slots) - 1)
-    slot = first = digest(source.windows, at, end, node) & mask
+    slot = first = digest(source.words_at, at, end, node) & mask
     while keys.slots[slot]:
         key = np.int64(keys.slots[slot])
         if keys.known[U64(key)].node == node and _is_key_at(source, at, key, keys):  # type: ignore[arg-type]
@@ -203,7 +203,7 @@ def distinct_tokens(source: ScanInput, spans: Integers) -> tuple[Integers, Bytes
 
     An empty span is that null.
     """
-    text, windows, _ = source
+    text, words_at, _ = source
     size, room = 64, len("[null]")
     while size < 2 * len(spans):
         size *= 2
@@ -218,7 +218,7 @@ def distinct_tokens(source: ScanInput, spans: Integers) -> tuple[Integers, Bytes
         start, end = span >> 32, span & 0xFFFFFFFF
         if start == end:
             continue
-        slot = digest(windows, start, end, size) & U64(size - 1)
+        slot = digest(words_at, start, end, size) & U64(size - 1)
         while slots[slot] and not _is_same(source, firsts[slots[slot]], start, end):
             slot = (slot + U64(1)) & U64(size - 1)
         if not slots[slot]:
@@ -238,7 +238,7 @@ def _is_same(source: ScanInput, span: int, start: int, end: int) -> bool:
     if (span & 0xFFFFFFFF) - other != end - start:
         return False
     for at in range(0, end - start, 8):
-        differing = source.windows[U64(start + at)] ^ source.windows[U64(other + at)]
+        differing = source.words_at[U64(start + at)] ^ source.words_at[U64(other + at)]
         if first_bytes(differing, min(8, end - start - at)):
             return False
     return True

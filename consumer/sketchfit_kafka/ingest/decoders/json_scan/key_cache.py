@@ -6,8 +6,8 @@ from sketchfit_kafka.ingest.decoders.base import Path, Wanted
 from sketchfit_kafka.ingest.decoders.json_scan import layout
 from sketchfit_kafka.ingest.decoders.json_scan.layout import (
     LEAF,
+    NEEDS_PARSER,
     RECORD,
-    UNUSUAL,
     UNWANTED,
     KeyTable,
 )
@@ -68,7 +68,7 @@ class KeyCache:
         if self.is_full or len(spelling) > _LONGEST_KEY:
             return
         key, (_, known, slots, words) = parse_json(b'"' + spelling), self.keys
-        target, flags = self._meaning(node, key)
+        target, flags = self._target_and_flags(node, key)
         flags |= 0 if node else _WRAPPER_FLAGS.get(key, 0)
         padded = np.frombuffer(spelling + bytes(-len(spelling) % 8), "<u8")
         words[self._words : self._words + len(padded)] = padded
@@ -78,15 +78,17 @@ class KeyCache:
         slots[slot] = self._count
         self._count, self._words = self._count + 1, self._words + len(padded)
 
-    def _meaning(self, node: int, key: str) -> tuple[int, int]:
+    def _target_and_flags(self, node: int, key: str) -> tuple[int, int]:
         tree = self._tree
-        flags = layout.BRANCH if node and tree.wanted.lookup.may_wrap(key) else 0
+        flags = layout.MAY_WRAP if node and tree.wanted.lookup.may_wrap(key) else 0
         if tree.roles[node] >= 0:
             is_also_field = bool(tree.targets(node, key))
-            return self.names.setdefault(key, len(self.names)), UNUSUAL if is_also_field else flags
+            return self.names.setdefault(
+                key, len(self.names)
+            ), NEEDS_PARSER if is_also_field else flags
         match tree.targets(node, key):
             case [] if not tree.wanted.is_strict:
                 return UNWANTED, flags
             case [(name, target)] if path_steps(name) == [name] or tree.roles[target] == LEAF:
                 return target, flags
-        return UNWANTED, UNUSUAL
+        return UNWANTED, NEEDS_PARSER

@@ -13,7 +13,7 @@ WHOLE, FRACTION, TOKEN = OTHER, OTHER + 1, OTHER + 2
 UNWANTED = -1  # as a key's target
 # What a key says of its message. That goes to the plain parser if the key is UNUSUAL, if it is a
 # BRANCH and alone in its object, or if there are both a SCHEMA and a PAYLOAD.
-UNUSUAL, BRANCH, SCHEMA, PAYLOAD = 1, 2, 4, 8
+NEEDS_PARSER, MAY_WRAP, SCHEMA, PAYLOAD = 1, 2, 4, 8
 LEAF, RECORD = -2, -1  # as a node's role. From 0 up, it is that map.
 
 KEY = np.dtype(
@@ -32,7 +32,7 @@ class ScanInput(NamedTuple):
     """Every message is followed by a zero byte, which ends any token, and the last by more."""
 
     text: Bytes
-    windows: Hashes  # the eight bytes from each byte of the text, as one word
+    words_at: Hashes  # the eight bytes from each byte of the text, as one word
     lengths: Integers
 
 

@@ -29,13 +29,13 @@ class JsonScanner:
     def scan(self, bodies: Bodies, types: ConnectTypes) -> Decoded:
         """The bodies that are plainly valid, and that the plain rules would read no further."""
         joined = bodies.joined
-        windows = np.ndarray(len(joined) - 7, "<u8", joined, strides=(1,))
-        source = ScanInput(np.frombuffer(joined, np.uint8), windows, bodies.lengths)
+        words_at = np.ndarray(len(joined) - 7, "<u8", joined, strides=(1,))
+        source = ScanInput(np.frombuffer(joined, np.uint8), words_at, bodies.lengths)
         if self._key_cache.is_full:
             self._key_cache = KeyCache(self._tree)
         key_cache = self._key_cache
         for _ in range(_MOST_SCANS):
-            fields, entries = self._room(len(bodies), len(joined))
+            fields, entries = self._allocate(len(bodies), len(joined))
             names = list(key_cache.names)
             new_keys = NewKeys(np.empty((_MOST_NEW_KEYS, 4), np.int64), np.zeros(2, np.int64))
             rows = kernels.scan(source, key_cache.keys, fields, entries, new_keys)
@@ -47,7 +47,7 @@ class JsonScanner:
         table = JsonScanTable(self._tree, source, fields, entries, names, rows, types)
         return Decoded(fields.places[:rows], table)
 
-    def _room(self, count: int, size: int) -> tuple[FieldArrays, MapArrays]:
+    def _allocate(self, count: int, size: int) -> tuple[FieldArrays, MapArrays]:
         """Most of it is never touched, and so costs nothing."""
         nodes, maps = len(self._tree.roles), len(self._tree.wanted.maps)
         cells, room = (count, nodes), (maps, size // _SHORTEST_ENTRY + 1)

@@ -71,7 +71,7 @@ class JsonScanTable:
             entries.numbers[filled],
             entries.spans[filled],
         )
-        others = self._tokens(spans[np.isnan(numbers)])
+        others = self._parsed_tokens(spans[np.isnan(numbers)])
         return Members(starts, Coded(names, self._names), numbers, _plain(others))
 
     def unknown_fields(self, path: Path) -> Column:
@@ -94,7 +94,7 @@ class JsonScanTable:
             return numbers.astype(np.int64) if is_whole else numbers
         kinds = self._kinds[:, node]
         is_text = kinds == TOKEN if seen & _TEXTS == 1 << TOKEN else np.isin(kinds, (TOKEN, OBJECT))
-        codes, distinct = self._tokens(np.where(is_text, self._spans[:, node], 0))
+        codes, distinct = self._parsed_tokens(np.where(is_text, self._spans[:, node], 0))
         if not seen & _NUMBERS:
             return Coded(codes, distinct)
         rows = np.flatnonzero(~np.isnan(numbers))
@@ -102,7 +102,7 @@ class JsonScanTable:
         codes[rows] = len(distinct) + among
         return Coded(codes, [*distinct, *values])
 
-    def _tokens(self, spans: Integers) -> Coded:
+    def _parsed_tokens(self, spans: Integers) -> Coded:
         codes, listed = kernels.distinct_tokens(self._source, spans)
         return Coded(codes, parse_checked(listed.tobytes()))
 

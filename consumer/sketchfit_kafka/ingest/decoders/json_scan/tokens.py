@@ -51,19 +51,19 @@ def first_bytes(word: Any, count: int) -> Any:
 
 
 @inlined
-def digest(windows: Hashes, start: int, end: int, seed: int) -> Any:
+def digest(words_at: Hashes, start: int, end: int, seed: int) -> Any:
     value = U64(seed)
     for at in range(start, end, 8):
-        value = (value ^ first_bytes(windows[U64(at)], min(8, end - at))) * GOLDEN
+        value = (value ^ first_bytes(words_at[U64(at)], min(8, end - at))) * GOLDEN
         value ^= value >> U64(32)
     return value
 
 
 @inlined
-def past_string(text: Bytes, windows: Hashes, at: int) -> int:
+def past_string(text: Bytes, words_at: Hashes, at: int) -> int:
     """From just after the opening quote, eight bytes at a time."""
     while at != DECLINED:
-        word = windows[U64(at)]
+        word = words_at[U64(at)]
         # The lowest mark is true, whatever its borrow does to those above it.
         marks = (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES | word - _SPACES | word
         marks &= _TOPS
@@ -126,15 +126,15 @@ def _digits(text: Bytes, at: int, number: int) -> tuple[int, int]:
 
 
 @inlined
-def scalar(text: Bytes, windows: Hashes, at: int) -> tuple[int, int, float]:
+def scalar(text: Bytes, words_at: Hashes, at: int) -> tuple[int, int, float]:
     """Anything but an object or a list: where it ends, its kind, and its number or NaN."""
     first = byte(text, at)
     if first == QUOTE:
-        return past_string(text, windows, at + 1), TOKEN, np.nan
+        return past_string(text, words_at, at + 1), TOKEN, np.nan
     start = at + (first == MINUS)
     end, mantissa = _digits(text, start, _NO_DIGITS)
     if end == start:
-        return _literal(windows, at, start)
+        return _literal(words_at, at, start)
     if byte(text, start) == ZERO and end > start + 1:
         return DECLINED, TOKEN, np.nan
     sign, point = -1.0 if first == MINUS else 1.0, end
@@ -149,14 +149,14 @@ def scalar(text: Bytes, windows: Hashes, at: int) -> tuple[int, int, float]:
 
 
 @called
-def _literal(windows: Hashes, at: int, past_sign: int) -> tuple[int, int, float]:
+def _literal(words_at: Hashes, at: int, past_sign: int) -> tuple[int, int, float]:
     """Python writes NaN, which is read as null, and Infinity."""
-    word = windows[U64(at)]
+    word = words_at[U64(at)]
     if first_bytes(word, 4) == _NULL or first_bytes(word, 3) == _NAN:
         return at + 3 + (first_bytes(word, 4) == _NULL), NULL, np.nan
     if first_bytes(word, 4) == _TRUE or first_bytes(word, 5) == _FALSE:
         return at + 4 + (first_bytes(word, 5) == _FALSE), TOKEN, np.nan
-    return past_sign + 8 if windows[U64(past_sign)] == _INFINITY else DECLINED, TOKEN, np.nan
+    return past_sign + 8 if words_at[U64(past_sign)] == _INFINITY else DECLINED, TOKEN, np.nan
 
 
 @called
@@ -205,7 +205,7 @@ def _long_quotient(mantissa: int, power: float) -> float:
 
 
 @called
-def past_container(text: Bytes, windows: Hashes, at: int) -> int:
+def past_container(text: Bytes, words_at: Hashes, at: int) -> int:
     """Check an object or a list whose parts are not wanted. Each level is a bit, 1 for objects."""
     levels, depth, is_first = 0, 0, False
     while depth <= DEEPEST:
@@ -214,7 +214,7 @@ def past_container(text: Bytes, windows: Hashes, at: int) -> int:
         if is_first:
             levels, depth, at = 2 * levels + (opener == OPEN), depth + 1, at + 1
         else:
-            at = scalar(text, windows, at)[0]
+            at = scalar(text, words_at, at)[0]
             if at == DECLINED:
                 break
         at = past_space(text, at)
@@ -228,7 +228,7 @@ def past_container(text: Bytes, windows: Hashes, at: int) -> int:
                 break
             at = past_space(text, at + 1)
         if levels & 1:
-            at = past_string(text, windows, at + 1) if byte(text, at) == QUOTE else DECLINED
+            at = past_string(text, words_at, at + 1) if byte(text, at) == QUOTE else DECLINED
             if at == DECLINED or byte(text, past_space(text, at)) != COLON:
                 break
             at = past_space(text, past_space(text, at) + 1)

@@ -137,8 +137,8 @@ def choose_kind(
         return KindChoice("upserts", "tombstones delete rows by their keys")
     if keys.pairs:
         return _of_repeated_keys(keys)
-    if shape.hint and shape.row:
-        return KindChoice("upserts", shape.hint)
+    if shape.weak_evidence and shape.row:
+        return KindChoice("upserts", shape.weak_evidence)
     return KindChoice("rows", 'no key repeats; if rows may yet change, use "upserts"')
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sketchfit_kafka.profiling.guesses import ID_NAME, is_called_id
-from sketchfit_kafka.profiling.kinds import texts_of
 from sketchfit_kafka.profiling.shapes import MessageShape
 from sketchfit_kafka.profiling.topic import Event, TopicSample
+from sketchfit_kafka.profiling.update_kind import texts_of
 
 # Of the inserts that have a name of their own, times the later changes that come back to one.
-_LEAST_FIT = 0.5
+_LEAST_SCORE = 0.5
 _NEARLY_ALL = 0.98
 
 
@@ -18,7 +18,7 @@ class RowId(NamedTuple):
     reason: str
 
 
-def better_than_keys(sample: TopicSample, shape: MessageShape) -> RowId | None:
+def better_id_than_keys(sample: TopicSample, shape: MessageShape) -> RowId | None:
     """A producer may key its rows by their owner, give each change a new key, or give none."""
     if shape.format != "flat":
         return None
@@ -30,20 +30,20 @@ def better_than_keys(sample: TopicSample, shape: MessageShape) -> RowId | None:
     if not changes:
         return None
     keys, inserts, rows = zip(*changes, strict=True)
-    if _fit(keys, inserts) > _LEAST_FIT:
+    if _id_score(keys, inserts) > _LEAST_SCORE:
         return None
     columns = {name: [row.get(name) for row in rows] for name in rows[0] if ID_NAME.search(name)}
-    fits = {name: _fit(column, inserts) for name, column in columns.items()}
-    ranked = sorted(columns, key=lambda name: (fits[name], is_called_id(name)), reverse=True)
+    scores = {name: _id_score(column, inserts) for name, column in columns.items()}
+    ranked = sorted(columns, key=lambda name: (scores[name], is_called_id(name)), reverse=True)
     for name in ranked:
-        is_fit = fits[name] > _LEAST_FIT
+        is_good = scores[name] > _LEAST_SCORE
         if not any(keys):
-            return RowId(name, "the messages have no keys") if is_fit else None
-        if is_fit or (is_called_id(name) and None not in columns[name]):
+            return RowId(name, "the messages have no keys") if is_good else None
+        if is_good or (is_called_id(name) and None not in columns[name]):
             pairs = {pair for pair in zip(keys, columns[name], strict=True) if None not in pair}
             if len(pairs) > len({key for key, _ in pairs}):
                 return RowId(name, "several rows share a key")
-            is_scattered = is_fit and len(pairs) > len({text for _, text in pairs})
+            is_scattered = is_good and len(pairs) > len({text for _, text in pairs})
             return (
                 RowId(name, "a row's changes come under different keys") if is_scattered else None
             )
@@ -61,7 +61,7 @@ def keyed_by(name: str, sample: TopicSample, shape: MessageShape) -> TopicSample
     return sample._replace(events=list(map(keyed, sample.events)))
 
 
-def _fit(names: Sequence[object], inserts: Sequence[bool]) -> float:
+def _id_score(names: Sequence[object], inserts: Sequence[bool]) -> float:
     """How well these would serve as the ids of changes, from 0 to 1."""
     inserted = [name for name, is_insert in zip(names, inserts, strict=True) if is_insert]
     later = [name for name, is_insert in zip(names, inserts, strict=True) if not is_insert]
