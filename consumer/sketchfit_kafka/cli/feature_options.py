@@ -51,9 +51,10 @@ feature_options = together(
 
 
 def features_of(table: Table, roles: Roles, options: Options) -> tuple[tuple[Feature, ...], Roles]:
-    """The listed features, then any more that are named only as categories.
+    """The listed features, followed by any that only --category or --hash names.
 
-    Where text is left that no flag explains, the rest is as `init` would set it up, id and all.
+    If some columns hold text that no flag explains, the features and the id are guessed as `init`
+    would guess them.
     """
     listed = split_names(table.names, options["features"])
     if listed and options["ignore"]:
@@ -89,7 +90,7 @@ def features_of(table: Table, roles: Roles, options: Options) -> tuple[tuple[Fea
 def _guessed(
     table: Table, data: DataProfile, specs: list[Spec], roles: Roles, options: Options
 ) -> tuple[list[Spec], Roles]:
-    """A column of numbers with a spoilt one is kept, so that the fold names its line."""
+    """A numeric column with a malformed value is kept, so that the error names that line."""
     if not any(map(is_text, data.profiles.values())):
         return specs, roles
     notes, chosen = [], []

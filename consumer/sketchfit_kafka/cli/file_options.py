@@ -78,7 +78,7 @@ def dialect_of(options: Options) -> Dialect:
 
 
 def roles_of(options: Options, config: Config | None) -> Roles:
-    """What the flags leave out comes from the settings of a flat or Debezium input."""
+    """Flags come first. The settings of a flat or Debezium input give the defaults."""
     given = {name: options[name] for name in ("label", "positive", "id", "time")}
     if config is not None:
         inherited = {name: getattr(config.input, name) for name in given}

@@ -123,7 +123,7 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
         problem = f"{table.name} has {counted(rows, 'row')}, but {error}"
         if roles.positive is not None:
             problem += "; check the value of --positive"
-        # A part of the data is worth saving, to merge, though it has no model of its own.
+        # A part of the data may have no model, and still be worth saving to merge later.
         if save is None or as_json:
             raise NoModelError(problem) from None
         note(problem)
@@ -134,7 +134,7 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
 def _check_flags(
     path: Path, save: Path | None, options: Options, roles: Roles, config: Config | None
 ) -> None:
-    """Before the fold, which may be long."""
+    """Refuse bad flags before the fold, which may take long."""
     if config and (given := [name for name in FEATURE_FLAGS if options[name] and name != "ignore"]):
         raise SketchfitError(f"--config gives the features, so --{given[0]} cannot be used with it")
     updates = options["updates"] or (config.settings.updates if config else "rows")
@@ -163,7 +163,7 @@ def _settings(features: tuple[Feature, ...], options: Options, config: Config | 
 
 
 def _message(model: Model, path: Path, config: Config | None, panes: Panes) -> ModelMessage:
-    """As a service with these settings would publish it, but with no offsets."""
+    """The model as a service with these settings would publish it, but with no offsets."""
     if config is None:
         return ModelMessage.of(model, path.stem, version=1, offsets={})
     bounds = WindowBounds.of(panes, config.window.half_life_seconds if config.window else None)
@@ -176,7 +176,7 @@ def _fold(reader: RowReader, panes: Panes) -> int:
     position = 0
     with progress("Folding") as done:
         for rows in reader.rows():
-            # No one chunk pays for loading the kernels, but a long file does.
+            # Loading the kernels pays off only for a long file, so judge by its expected size.
             expected = (position + len(rows.places)) / max(rows.share_read, 1e-9)
             if compiled.worthwhile(int(expected) * len(panes.settings.features)):
                 import_module("sketchfit.core.kernels")

@@ -125,7 +125,7 @@ def _without_secrets(clients: Tables) -> Tables:
     safe = {title: dict(table) for title, table in clients.items()}
     for title, table in safe.items():
         for key, value in table.items():
-            # Padded, since very short secrets are not masked.
+            # Pad the value, since `redacted` leaves very short secrets unmasked.
             if "${" not in value and "[secret]" in redacted(f"{value}....", {key: f"{value}...."}):
                 variable = re.sub(r"\W", "_", f"{title}_{key}").upper()
                 table[key] = f"${{{variable}}}"
@@ -175,7 +175,7 @@ def _of_topic(sample: TopicSample, options: Options) -> Plan:
 
 
 def _dry_run(config: Config, sample: TopicSample) -> Iterator[str]:
-    """Read the messages as the service would, and tell what it could not use."""
+    """Decode the sample as the service would, and report what it would reject."""
     try:
         rejections = Decoder(config).decode(sample.messages).rejections
     except (HaltError, Unavailable) as error:

@@ -14,7 +14,7 @@ from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value
 
 
 class EventScorer:
-    """The model's tables are prepared here, so that no event pays for a new model."""
+    """Prepares a model for scoring up front, so that no event waits for that work."""
 
     def __init__(self, model: ModelMessage) -> None:
         terms = terms_of(model)

@@ -177,7 +177,7 @@ class UpdateWriter:
 
 
 class _DeliveryReports:
-    """What became of each message. Apart from the writer, so that it can outlive a dropped one."""
+    """Collects delivery reports. It is a separate object so that it can outlive its writer."""
 
     def __init__(self, producer: Producer) -> None:
         self.ends: dict[int, int] = {}

@@ -1,1 +1,1 @@
-"""From messages and files to updates: decode, open the envelope, encode."""
+"""Turns Kafka messages and files into updates. `decoder.py` shows the stages in order."""

@@ -1,6 +1,7 @@
-"""Labels, ids and times a whole column at a time, read by the rules for one value.
+"""Reads whole columns of labels, ids and times, by the same rules as single values.
 
-Each function marks its bad rows in `faults`. Without that, the first one raises `TableError`.
+Each function marks its bad rows in `faults`. Without `faults`, the first bad row raises
+`TableError`.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,7 @@ from sketchfit_kafka.ingest.times import (
 
 Ids: TypeAlias = NDArray[Any]  # of integers, or of `bytes` objects
 
-# Debezium writes a DATE as days since 1970. So many reach the year 2243.
+# Debezium writes a DATE as days since 1970. This many days reach the year 2243.
 _MOST_DAYS = 100_000
 
 
@@ -59,7 +60,7 @@ def times_in(
     any_unit: bool = False,
     has_dates: bool = False,
 ) -> Floats:
-    """Seconds since 1970, and NaN where there is no time."""
+    """Seconds since 1970, or NaN. With `has_dates`, a small whole number counts days."""
     units = PER_SECOND if any_unit else PER_SECOND[:1]
     if not isinstance(column, Coded) and column.dtype.kind in "iuf":
         counts = column.astype(np.float64)

@@ -1,6 +1,8 @@
-"""The pipeline from Kafka messages to updates: decode, open the envelope, encode.
+"""The pipeline from Kafka messages to updates.
 
-Each stage works on columns and marks the rows that it cannot use. Only those are then worded.
+A decoder turns bytes into a table of columns. An envelope finds the rows and their ops in that
+table. The encoder turns those rows into updates. Each stage marks the rows that it cannot use, and
+carries on with the rest.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,17 +37,19 @@ from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES
 from sketchfit_kafka.ingest.metadata import BatchMetadata, KeyReader, MessageMetadata
 from sketchfit_kafka.ingest.stages import STAGES
 
-# So many wanted fields are decoded at a time, and about as many bytes as one message may have.
+# Bounds memory: the most fields (messages × wanted fields) that are decoded at a time.
 _MOST_FIELDS = 1 << 21
 
 
 class Rejection(NamedTuple):
-    place: int  # in its batch
+    place: int  # the message's index in its batch
     message: Message
     error: RowError
 
 
 class HaltAt(HaltError):
+    """A `HaltError`, with the message that caused it."""
+
     def __init__(self, halt: HaltError, message: Message) -> None:
         super().__init__(halt.cause, str(halt))
         self.message = message
@@ -56,10 +60,10 @@ class Batch:
     messages: int
     bytes: int
     parts: list[tuple[Updates, Floats | None]] = field(default_factory=list)  # with event times
-    places: list[Integers] = field(default_factory=list)  # by part, each update's message
+    places: list[Integers] = field(default_factory=list)  # each update's message, by part
     rejections: list[Rejection] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    example: dict[str, object] | None = None  # one row, with its unused fields too
+    example: dict[str, object] | None = None  # one whole row, to spot misspelt field names in
 
 
 class Decoder:
@@ -73,7 +77,7 @@ class Decoder:
         self._encoder = stages.encoder(config.settings, config.window)
 
     def warm_up(self) -> None:
-        """Start loading or compiling the kernels. Until they are ready, all takes the plain way."""
+        """Start loading or compiling the kernels. The slower Python paths serve until then."""
         load_in_background(load_all_kernels)
 
     def decode(self, messages: Sequence[Message]) -> Batch:
@@ -96,7 +100,7 @@ class Decoder:
         return batch
 
     def _runs(self, sizes: Integers, batches: set[int]) -> Iterator[tuple[int, int]]:
-        """The messages that are read together. An Arrow batch is read alone."""
+        """Cut the messages into ranges small enough to decode at once. An Arrow batch is alone."""
         most = 1 + _MOST_FIELDS // len(self._envelope.wanted.fields)
         filled = np.flatnonzero(np.diff(np.cumsum(sizes) // MAX_MESSAGE_BYTES)) + 1
         cuts = {*range(0, len(sizes), most), len(sizes), *filled.tolist()}
@@ -114,7 +118,7 @@ class Decoder:
         as_json[:], is_left[:] = envelope.json_keys(None), True
         for places, table in tables:
             as_json[places], is_left[places] = envelope.json_keys(table), False
-        # A message that cannot be decoded is a tombstone too: under upserts, it erases its key.
+        # Treat a message that cannot be decoded as a tombstone: under upserts, it erases its key.
         if len(places := np.flatnonzero(is_left)):
             tables.append(Decoded(places, DocumentTable([None] * len(places), envelope.wanted)))
 
@@ -165,17 +169,17 @@ class Decoder:
 
 
 def load_all_kernels() -> None:
-    """Any that is left out here would be compiled while a batch waits."""
+    """Run every kernel once. One that is missed here would compile while a batch waits."""
     load_kernels()
     load_scanner()
     ids = Packed.of([b"id"])
     hash_packed(ids.data, ids.starts, 0)
     keys, ones = hash_ids(np.arange(2), 0), np.ones(2, np.int8)
-    list(Updates(keys, ones, ones, np.ones((2, 2), order="F")).pieces())  # as the encoder lays them
+    list(Updates(keys, ones, ones, np.ones((2, 2), order="F")).pieces())  # the encoder's layout
 
 
 def _arrow_batches(messages: Sequence[Message], values: Bodies) -> set[int]:
-    """A JSON object is never a batch, so most messages' headers need no look."""
+    """Which messages are Arrow batches. Headers are slow to read, so JSON objects are skipped."""
     places: Iterable[int] = range(len(values))
     if len(values) >= WORTH_SCANNING:
         places = np.flatnonzero(values.first_bytes != ord("{")).tolist()

@@ -1,4 +1,4 @@
-"""The last stage: images of rows as updates, with each message applied whole or not at all."""
+"""The last stage: turns rows into updates, so that each message applies whole or not at all."""
 
 import logging
 from typing import NamedTuple
@@ -29,9 +29,9 @@ _NO_ID = (
 
 
 class Changes(NamedTuple):
-    places: Integers  # of each update's message, or of its row in an Arrow batch
+    places: Integers  # the index of each update's message, or of its row in a batch or a file
     updates: Updates
-    times: Floats | None  # with a window
+    times: Floats | None  # event times, if there is a window
 
     def take(self, rows: Integers) -> "Changes":
         times = None if self.times is None else self.times[rows]

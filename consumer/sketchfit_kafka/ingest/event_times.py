@@ -1,4 +1,4 @@
-"""Which time puts an update in its pane."""
+"""Chooses the event time that places an update in a pane of the window."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Floats, Integers
 from sketchfit_kafka.config.sections import Windowing
 
-_LATEST_MS = 1e14  # as far as a time in a message may go
+_LATEST_MS = 1e14  # the year 5138, which is also the limit for times inside messages
 
 
 def event_times(

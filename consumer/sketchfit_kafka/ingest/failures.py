@@ -52,7 +52,7 @@ class HaltError(Exception):
     def __init__(self, cause: str, detail: str, row: int = 0) -> None:
         super().__init__(detail)
         self.cause = cause
-        self.row = row  # among the messages that the stage was given
+        self.row = row  # the message's index among those that the stage was given
 
 
 class Unavailable(Exception):

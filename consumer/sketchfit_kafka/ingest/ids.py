@@ -1,4 +1,4 @@
-"""A row's id, which is the same bytes however it was written."""
+"""Turns a row's id into bytes that are the same in every encoding: 42 and "42" are one id."""
 
 from datetime import date, time
 from decimal import Decimal

@@ -64,7 +64,7 @@ def is_missing(label: object) -> bool:
 
 
 def _normalised(value: object) -> object:
-    """A number where the value is one, else its folded text; None where it is missing."""
+    """A label as a number if it is one, else as lower-case text. None if it is missing."""
     if isinstance(value, str):
         text = value.strip().casefold()
         try:

@@ -1,4 +1,4 @@
-"""Bounds on one message, checked before the work that they guard."""
+"""Limits on one message. Each is checked before the memory or time would be spent."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from sketchfit.errors import RowError
 MAX_MESSAGE_BYTES = 8 << 20
 MAX_DEPTH = 100
 MAX_ID_BYTES = 4096
-# In Avro or Protobuf, where one byte can stand for a whole record.
+# For Avro and Protobuf, where one byte can stand for a whole record, so size is no bound.
 MAX_VALUES = 1_000_000
 
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
@@ -26,7 +26,7 @@ def too_large(size: int) -> RowError:
 
 
 def check_json_depth(data: bytes, what: str = "the message") -> None:
-    """Refuse deep nesting without parsing, so that no parser's own stack decides the limit."""
+    """Count brackets outside strings, so that the limit does not depend on a parser's stack."""
     if len(data) <= MAX_DEPTH or data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
         return
     unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")

@@ -1,4 +1,4 @@
-"""What a row has from the message that carried it: a key, a place and a timestamp."""
+"""What a row takes from the Kafka message that carried it: a key, an offset and a timestamp."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -30,7 +30,7 @@ _WHOLE_KEY = Wanted(fields=((),), maps=((),))
 
 
 class RowMetadata(Protocol):
-    """Where the rows of a table came from."""
+    """What the encoder needs to know of rows, beyond their fields."""
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed: ...
 
@@ -38,10 +38,10 @@ class RowMetadata(Protocol):
         """Hashed ids for rows that were inserted without one."""
 
     def timestamps(self, rows: Integers) -> Integers:
-        """Kafka's, in milliseconds."""
+        """Kafka timestamps in milliseconds, or -1 where there is none."""
 
     def prefixes(self, rows: Integers) -> list[bytes] | None:
-        """What is put before each id, where ids belong to one of several topics."""
+        """The `topic:` that goes before each id, when upserts come from several topics."""
 
 
 class KeyReader:
@@ -56,7 +56,7 @@ class KeyReader:
 
 
 class MessageMetadata:
-    """A row for each message. Keys are decoded only if they turn out to be needed."""
+    """For messages that hold one row each. Keys are decoded only if they are needed."""
 
     def __init__(self, reader: KeyReader, messages: Sequence[Message], as_json: Flags) -> None:
         self._reader = reader
@@ -103,7 +103,7 @@ class MessageMetadata:
 
     @cached_property
     def _structured(self) -> list[Decoded]:
-        """The keys that have a schema or are JSON. Any that cannot be read so is just bytes."""
+        """The keys that have a schema or are JSON. Any other key is used as plain bytes."""
         reader, raw = self._reader, self._raw
         left, decoded = self._as_json & self._is_given, []
         if reader.framed:
@@ -151,7 +151,7 @@ class MessageMetadata:
 
 
 class BatchMetadata:
-    """The rows of one Arrow batch, whose Kafka key names none of them."""
+    """For the rows of one Arrow batch. The batch's Kafka key is ignored."""
 
     def __init__(self, reader: KeyReader, message: Message) -> None:
         self._reader = reader
@@ -175,5 +175,5 @@ class BatchMetadata:
 
 
 def _prefix_of(message: Message) -> bytes:
-    """No topic's name has a colon, so no two topics share an id."""
+    """A topic's name cannot hold a colon, so two topics' prefixed ids never collide."""
     return f"{message.topic()}:".encode()

@@ -1,4 +1,4 @@
-"""Columns of ids, and tables of Kafka keys, as the hashes that a sketch knows rows by."""
+"""Hashes id columns and Kafka keys into the 64-bit keys by which a sketch identifies rows."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -30,13 +30,13 @@ _EXTENDED_JSON = '{"$'
 
 class Hashed(NamedTuple):
     hashes: Hashes
-    given: Flags  # elsewhere, the hash means nothing
+    given: Flags  # where this is False, the row has no id and its hash is meaningless
 
 
 def hashed(
     column: Column, seed: int, faults: Faults, prefixes: list[bytes] | None = None
 ) -> Hashed:
-    """A column of ids, of which some may be missing."""
+    """Hash a column of ids, of which some may be missing."""
     given = ~missing_in(column)
     rows = np.flatnonzero(given)
     present = column if len(rows) == len(given) else taken(column, rows)
@@ -58,7 +58,7 @@ def hashed(
 
 
 def _hashed_at_once(column: Column, seed: int) -> Hashes | None:
-    """Whole numbers or texts, or None if any id needs a closer look."""
+    """The fast path, for whole numbers or texts. None if any id must be checked on its own."""
     if isinstance(column, Coded):
         texts: Any = column.distinct
         if not isinstance(texts, Packed):
@@ -81,7 +81,7 @@ def _hashed_at_once(column: Column, seed: int) -> Hashes | None:
 def hashed_keys(
     keys: MessageTable, seed: int, faults: Faults, prefixes: list[bytes] | None
 ) -> Hashed:
-    """Structured Kafka keys. Here even empty text is an id, as a primary key may be."""
+    """Hash structured Kafka keys. Empty text counts as an id here, since a primary key may be."""
     if (column := _only_field(keys)) is not None:
         return hashed(column, seed, faults, prefixes)
     documents = Coded(np.arange(len(keys)), list(map(keys.document, range(len(keys)))))
@@ -92,7 +92,7 @@ def hashed_keys(
 
 
 def _only_field(keys: MessageTable) -> Column | None:
-    """The usual key has one field, which holds a number or plain text."""
+    """The fast path: the column of keys that all have one field, a number or plain text."""
     members = keys.members(())
     column: Column
     if not isinstance(members, Members):
@@ -111,7 +111,7 @@ def _only_field(keys: MessageTable) -> Column | None:
 
 
 def _id_of_key(key: Any) -> bytes | None:
-    if isinstance(key, list):  # a key's columns in their own order, as changefeeds write them
+    if isinstance(key, list):  # changefeeds write a key as a list; keep its order
         key = {f"{index:09}": part for index, part in enumerate(key)}
     if isinstance(key, dict):
         key = {name: _key_part(part) for name, part in key.items()}

@@ -10,7 +10,8 @@ from typing import Any
 from sketchfit.errors import RowError, quoted
 from sketchfit_kafka.ingest.decoders.values import Days
 
-# The year 5138 in seconds, and March 1973 in milliseconds, so size tells the two apart.
+# As seconds this is the year 5138, and as milliseconds March 1973. So a real time's size tells its
+# unit.
 MAX_SECONDS = 10**11
 DAY_SECONDS = 86400
 PER_SECOND = (1, 10**3, 10**6, 10**9)
@@ -61,7 +62,7 @@ def _seconds(moment: datetime) -> float:
 
 
 def date_in(fields: dict[object, object]) -> date | None:
-    """A `google.type.Date`."""
+    """The date in a `google.type.Date` record, or None if this is not one."""
     match fields:
         case {"year": int(year), "month": int(month), "day": int(day)} if len(fields) == 3:
             with suppress(ValueError, OverflowError):

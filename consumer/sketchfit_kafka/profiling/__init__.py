@@ -1,1 +1,1 @@
-"""Looking at a file or a topic, to choose the settings that suit it."""
+"""Profiles a file or a topic, to suggest settings for `init` and features for `fit`."""

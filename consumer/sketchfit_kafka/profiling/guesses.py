@@ -1,4 +1,4 @@
-"""First guesses at a label, an id and features. Each comes with its reason, for a comment."""
+"""Guesses the label, the id and the features. Reasons become comments in the settings file."""
 
 import re
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from sketchfit_kafka.profiling.profiles import MOST_COUNTED, ColumnProfile, Data
 _MOST_LISTED = 30
 _HASHED_COLUMNS = 64
 _FEW_ROWS = 5
-_REPLACEMENT_CHARACTER = "\ufffd"  # in a settings file, it is taken for a wrong encoding
+_REPLACEMENT_CHARACTER = "\ufffd"  # a settings file that holds it is refused as wrongly encoded
 _LABEL_NAMES = ("label", "target", "outcome", "class", "y")
 ID_NAME = re.compile(r"(?i:(^|[ ._-])(id|uuid|key))$|[a-z]I[dD]$")
 TIME_NAME = re.compile(r"(^|[ ._-])(timestamp|ts|ts_ms)$|_at$|^(time|date)$", re.IGNORECASE)
@@ -102,12 +102,12 @@ def guess_id(data: DataProfile) -> str | None:
 
 
 def is_text(profile: ColumnProfile) -> bool:
-    """As opposed to numbers, of which some may be spoilt."""
+    """Whether a column is text, rather than numbers of which a few may be malformed."""
     return not profile.is_number and not _malformed_number(profile)
 
 
 def has_malformed_number(name: str, profile: ColumnProfile) -> bool:
-    """Whether a column would be a numeric feature, but for some of its values."""
+    """Whether a column would be a numeric feature if a few of its values were mended."""
     is_wanted = not (ID_NAME.search(name) or TIME_NAME.search(name))
     return is_wanted and not profile.is_number and not is_text(profile)
 
@@ -170,7 +170,7 @@ def _present(profile: ColumnProfile) -> list[str]:
 
 
 def _malformed_number(profile: ColumnProfile) -> str:
-    """A value that keeps a column of numbers from being read as one, if it is such a column."""
+    """In a column of mostly numbers, a value that is not one. "" for any other column."""
     counts = {text: n for text, n in profile.counts.items() if folded(text) not in MISSING}
     words = [text for text in counts if not _NUMERIC.fullmatch(text) or _is_too_large(text)]
     rows, in_words = sum(counts.values()), sum(counts[word] for word in words)

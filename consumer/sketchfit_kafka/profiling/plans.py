@@ -45,7 +45,7 @@ _KINDS = {
 
 
 class GivenOptions(NamedTuple):
-    """What the user has said."""
+    """The options that the user gave to `init`."""
 
     label: str | None
     positive: str | None
@@ -81,7 +81,7 @@ def plan_file(data: DataProfile, options: GivenOptions) -> Plan:
 
 
 def plan_topic(sample: TopicSample, options: GivenOptions) -> Plan:
-    """Raises `UndecidedError` if it takes `options.updates` to tell."""
+    """Raises `UndecidedError` if the update kind is unclear and `options.updates` is not given."""
     values = [event.value for event in sample.events if event.value is not None]
     shape = shape_of(values)
     keys, data = KeyStatistics(sample, shape), _profile_rows(sample, shape, values)
@@ -93,7 +93,7 @@ def plan_topic(sample: TopicSample, options: GivenOptions) -> Plan:
     settings = {"format": Setting(shape.format, _FORMATS[shape.format])}
     settings["updates"] = Setting(*choice)
     if shape.format == "json":
-        # A feature that our own messages name and the settings do not would get them rejected.
+        # Keep every feature: our own messages are rejected if they name one that is not listed.
         ignored = {column_named(data, name, "--ignore") for name in options.ignored}
         kept = [name for name in data.profiles if name not in ignored]
         return Plan(
@@ -164,7 +164,7 @@ def _profile_rows(
 
 
 def _holds_label(data: DataProfile, options: GivenOptions) -> bool:
-    """If not, what looked like an envelope is the row itself, with an object in it."""
+    """Whether the label is in the supposed row. If not, the whole message is the row."""
     if options.label is None:
         return any(len(profile.counts) == 2 for profile in data.profiles.values())
     try:
@@ -211,7 +211,7 @@ def _row_id(data: DataProfile) -> str | None:
 def _id_of_rows(
     sample: TopicSample, data: DataProfile, keys: KeyStatistics, own: RowId | None, inside: str
 ) -> dict[str, Setting]:
-    """None is needed where the key names the row, and a tombstone has nothing else."""
+    """The `id` setting for upserts. Keys are preferred, since a tombstone has only its key."""
     if own and not (keys.count and (sample.is_compacted or keys.tombstones or inside == "after.")):
         return {"id": Setting(own.name, own.reason)}
     if not keys.count:

@@ -1,4 +1,4 @@
-"""What the first rows of some data say about each of its columns."""
+"""Statistics of each column in the first rows of some data."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,14 +25,14 @@ _FILLING = Encoder([Feature("x", fill=0, clip=(-LARGEST_VALUE, LARGEST_VALUE))])
 class ColumnProfile:
     rows: int = 0
     blanks: int = 0
-    counts: Counter[str] = field(default_factory=Counter)  # of the first values, up to a limit
-    repeats: int = 0  # values that had come before, as far as is known
+    counts: Counter[str] = field(default_factory=Counter)  # of the first MOST_COUNTED values
+    repeats: int = 0  # rows whose value had been counted before
     is_number: bool = True
-    needs_fill: bool = False  # as a number, for which NA is missing too
+    needs_fill: bool = False  # some numbers are missing, which includes NA
     is_nested: bool = False
 
     def add(self, numbers: Column, texts: Column) -> None:
-        """The same rows, read as numbers and as they are written."""
+        """Add some rows, given both as parsed numbers and as they are written."""
         codes, distinct = coded(texts)
         self.rows += len(codes)
         tally: Counter[str | None] = Counter()

@@ -1,4 +1,4 @@
-"""Whether a field names a table's rows better than the messages' keys do."""
+"""Decides whether a field identifies a table's rows better than the messages' keys do."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from sketchfit_kafka.profiling.shapes import MessageShape
 from sketchfit_kafka.profiling.topic import Event, TopicSample
 from sketchfit_kafka.profiling.update_kind import texts_of
 
-# Of the inserts that have a name of their own, times the later changes that come back to one.
+# Keys or a field identify the rows if their `_id_score` is above this.
 _LEAST_SCORE = 0.5
 _NEARLY_ALL = 0.98
 
@@ -19,7 +19,7 @@ class RowId(NamedTuple):
 
 
 def better_id_than_keys(sample: TopicSample, shape: MessageShape) -> RowId | None:
-    """A producer may key its rows by their owner, give each change a new key, or give none."""
+    """The field to use, if keys name a row's owner, differ for each change, or are missing."""
     if shape.format != "flat":
         return None
     changes = [
@@ -62,7 +62,7 @@ def keyed_by(name: str, sample: TopicSample, shape: MessageShape) -> TopicSample
 
 
 def _id_score(names: Sequence[object], inserts: Sequence[bool]) -> float:
-    """How well these would serve as the ids of changes, from 0 to 1."""
+    """From 0 to 1: (share of inserts with a distinct id) × (share of changes to a known id)."""
     inserted = [name for name, is_insert in zip(names, inserts, strict=True) if is_insert]
     later = [name for name, is_insert in zip(names, inserts, strict=True) if not is_insert]
     known = set(inserted) - {None}

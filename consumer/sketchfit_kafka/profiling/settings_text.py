@@ -76,7 +76,7 @@ def _toml(value: Any) -> str:
         )
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    # The data's own text must never read the environment.
+    # Escape ${...}, so that text from the data cannot read environment variables.
     return _quoted(_VARIABLE.sub("$", value)) if isinstance(value, str) else str(value).lower()
 
 
@@ -85,6 +85,6 @@ def _key(text: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    """JSON's escapes are TOML's too."""
+    """A TOML string. JSON's escapes are valid in TOML too."""
     escaped = json.dumps(text, ensure_ascii=False)
     return "".join(each if each.isprintable() else f"\\U{ord(each):08X}" for each in escaped)

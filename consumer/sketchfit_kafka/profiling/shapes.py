@@ -26,11 +26,11 @@ class MessageShape(NamedTuple):
     row: str | None = None  # the field of an envelope that holds the row
     op: str | None = None  # the field that says what a message does
     deletes: Sequence[str] = ()  # its values that mark a delete
-    evidence: str = ""  # why the messages are changes to a table, if their shape says so
-    weak_evidence: str = ""  # the same, but true of new events too
+    evidence: str = ""  # what shows that the messages are changes to a table, if anything does
+    weak_evidence: str = ""  # the same, but new events could look like this too
 
     def row_of(self, value: Record) -> Record | None:
-        """None for a message that brings no row."""
+        """The row that a message inserts or updates. None if it deletes, or holds no row."""
         if self.op and value.get(self.op) in self.deletes:
             return None
         if self.format == "flat" and str(value.get("__deleted")).lower() == "true":
@@ -41,7 +41,7 @@ class MessageShape(NamedTuple):
         return self.op is not None and _parts(str(value.get(self.op)))[1].lower() in _INSERTS
 
     def body_of(self, value: Record) -> Record | None:
-        """What a message holds of its row, even if it deletes it."""
+        """The row's fields in a message, even in one that deletes the row."""
         field = {"json": "features", "debezium": "after"}.get(self.format, self.row)
         row = unwrapped(value.get(field)) if field else value
         return row if isinstance(row, dict) and (row or self.format == "json") else None
@@ -66,7 +66,7 @@ def shape_of(values: Sequence[Record]) -> MessageShape:
         if not shape.weak_evidence and any(
             type(v) in (bool, float) for e in values for v in e.values()
         ):
-            return shape._replace(row=None)  # an envelope would hold no data of its own
+            return shape._replace(row=None)  # data beside it means that this is no envelope
     return shape
 
 
@@ -116,7 +116,7 @@ def _with_op(shape: MessageShape, values: Sequence[Record]) -> MessageShape:
 
 
 def _parts(op: str) -> tuple[str, str]:
-    """AccountCreated and account.created end in their verb."""
+    """Split an op into its prefix and its verb, as in AccountCreated or account.created."""
     found = _LAST_WORD.fullmatch(op) if len(op) < 100 else None
     return (found[1], found[2]) if found else ("", op)
 

@@ -1,4 +1,4 @@
-"""A topic's oldest and newest messages, decoded. The newest show what a snapshot would not."""
+"""Samples both ends of a topic. The oldest may be all snapshot, while the newest show changes."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -25,7 +25,7 @@ from sketchfit_kafka.ingest.failures import HaltError, Unavailable
 from sketchfit_kafka.kafka.clients import is_denied
 from sketchfit_kafka.kafka.cluster import TIMEOUT, Cluster, Partition
 
-# At each end of the topic.
+# Limits for each end of the topic.
 _MOST_MESSAGES = 20_000
 _MOST_BYTES = 32 << 20
 _BATCH_ROWS = 100
@@ -81,7 +81,7 @@ def _is_compacted(cluster: Cluster, topic: str) -> bool:
     except KafkaException as error:
         if not is_denied(error):
             raise
-        return False  # the messages must tell, for one who may read them but not the settings
+        return False  # not allowed to read the topic's settings, so judge by the messages
 
 
 def _read(

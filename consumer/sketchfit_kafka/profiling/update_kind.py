@@ -1,4 +1,4 @@
-"""Which update kind a topic calls for: is it a table, or events that merely share a key?"""
+"""Chooses a topic's update kind: does a repeated key mean a new version, or another event?"""
 
 import re
 from collections import Counter
@@ -29,7 +29,7 @@ class UndecidedError(SketchfitError):
 
 
 class KeyStatistics:
-    """What the keys of a topic's messages have to do with their fields."""
+    """How a topic's keys relate to its messages' fields."""
 
     def __init__(self, sample: TopicSample, shape: MessageShape) -> None:
         self._topic = sample.topic
@@ -50,7 +50,7 @@ class KeyStatistics:
 
     @cached_property
     def fields(self) -> set[str]:
-        """The fields that always repeat the key, or a part of it."""
+        """The fields that always equal the key, or a part of it."""
         names: set[str] | None = None
         for event, texts in self._rows:
             if event.key is not None:
@@ -80,7 +80,7 @@ class KeyStatistics:
 
     @cached_property
     def own_id(self) -> str | None:
-        """A field like the key that is called id, or account_id in a topic of accounts."""
+        """A field equal to the key and named as the row's id: id, or account_id in `accounts`."""
         subject = re.split(r"[._-]", self._topic.lower())[-1]
         for name in sorted(self.fields):
             stem = re.sub(r"[_-]?(id|uuid|pk)$", "", last := name.rpartition(".")[2].lower())
@@ -95,9 +95,9 @@ class KeyStatistics:
 
     @cached_property
     def kept_share(self) -> float | None:
-        """How much a key's next row keeps of its last: 1 for all, 0 for no more than by chance.
+        """How alike a key's successive rows are: 1 if identical, 0 if no more than by chance.
 
-        Fields of two values, such as the label, would tell little, so they are left out.
+        Ids, times and fields with a dominant value, such as the label, are left out.
         """
         kept = possible = 0.0
         for name in {name for old, _ in self.pairs for name in old} - self.fields:
@@ -115,7 +115,7 @@ class KeyStatistics:
 def choose_kind(
     sample: TopicSample, shape: MessageShape, keys: KeyStatistics, *, has_id: bool
 ) -> KindChoice:
-    """`has_id` says whether a field could name the rows of messages that have no key."""
+    """`has_id` says whether a field could serve as the id of messages that have no key."""
     ops = _ops(sample.events) if shape.format == "json" else set()
     if "add" in ops:
         return KindChoice("cells", "some messages add to single cells")
@@ -169,7 +169,7 @@ def _of_repeated_keys(keys: KeyStatistics) -> KindChoice:
 
 
 def _own_id_of_events(keys: KeyStatistics) -> str | None:
-    """The field that names each message, if nothing suggests that they are versions of rows."""
+    """The field that identifies each event, unless the messages look like versions of rows."""
     is_table = keys.own_id or keys.version or (keys.kept_share or 0) >= 0.9
     return None if is_table else keys.event_id
 

@@ -1,4 +1,4 @@
-"""What some settings may get wrong on a topic, without rejecting any message."""
+"""Warnings about settings that would give a wrong model without any message being rejected."""
 
 import re
 from collections import Counter, defaultdict
@@ -36,7 +36,7 @@ def table_warnings(
 
 
 def deletion_time_warnings(data: DataProfile) -> Iterator[str]:
-    """Only the user can tell: in churn data, the deleted accounts may be the point."""
+    """Only the user knows whether to drop such rows: a churn model needs the deleted accounts."""
     for name in filter(_DELETION_TIME.fullmatch, data.profiles):
         profile = data.profiles[name]
         yield (
@@ -56,7 +56,7 @@ def _wrong_ids(sample: TopicSample, shape: MessageShape) -> Iterator[str]:
     marked = [(e.key, e.value is None or shape.row_of(e.value) is None) for e in sample.events]
     deletes = {key for key, is_delete in marked if is_delete}
     rows = {key for key, is_delete in marked if not is_delete}
-    # Compaction, or a part of the topic that was not read, would explain it.
+    # A delete's row may be unseen just because of compaction, or because we read only a part.
     is_whole = sample.is_complete and not sample.is_compacted
     if is_whole and any(deletes) and rows.isdisjoint(deletes):
         yield (

@@ -72,7 +72,7 @@ def _narrowest(values: NDArray[Any]) -> Any:
     if values.dtype == object:
         texts = pa.array(values, pa.string())
         coded = texts.dictionary_encode()
-        # Each piece of a batch carries the whole dictionary, so only a small one pays.
+        # Every message cut from this batch repeats the dictionary, so a large one saves nothing.
         if coded.dictionary.nbytes > LARGEST_MESSAGE // 1000:
             return texts
         return coded.cast(pa.dictionary(pa.int16(), pa.string()))
@@ -91,7 +91,7 @@ def _ids(ids: Ids) -> Any:
     texts = pa.array(ids, pa.binary())
     with suppress(pa.ArrowInvalid):
         numbers = texts.cast(pa.string()).cast(pa.int64())
-        # Only if every id is its number's own text: 007 is not 7.
+        # Use integers only if that changes no id's text: 007 and 7 are different ids.
         if numbers.cast(pa.string()).cast(pa.binary()).equals(texts):
             return numbers
     return texts

@@ -19,7 +19,7 @@ from sketchfit_kafka.ingest.files.rows import FileRows, RawRows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
 
-# A default broker takes a little more than this, with a message's headers.
+# Just under a default broker's limit, to leave room for headers.
 LARGEST_MESSAGE = 990_000
 
 _ENCODE = msgspec.json.Encoder().encode
@@ -41,7 +41,7 @@ def tombstones(rows: FileRows, key_of: KeyOf) -> Iterator[FileMessage]:
 
 
 def check_sizes(table: Table, rows: FileRows, write: Writer) -> None:
-    """Only long texts or very many long names can make a row too large, once JSON escapes them."""
+    """Refuse a row whose message is too large. Rows are written out only if one might be."""
     columns = [c for image in (rows.after, rows.before) if image for c in image.features.items()]
     longest = sum(len(name) + 40 + _longest_text(column) for name, column in columns)
     row = 0
@@ -53,9 +53,9 @@ def check_sizes(table: Table, rows: FileRows, write: Writer) -> None:
 
 
 def sendable(feature: Feature, column: Column) -> NDArray[Any]:
-    """A checked column, before any fill, clip or transform: those are the service's to apply.
+    """A feature's values to send. Fill, clip and transform are left for the service to apply.
 
-    Categories are texts, with None for missing, and numbers are floats, with NaN.
+    Categories are texts, with None for missing. Numbers are floats, with NaN for missing.
     """
     slot = Slot(feature, 0)
     if feature.is_category:

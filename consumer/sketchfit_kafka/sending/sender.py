@@ -1,4 +1,4 @@
-"""Publishing a file's messages, and knowing how far that got if it stops."""
+"""Produces a file's messages, and reports how many were sent if it has to stop."""
 
 import hashlib
 from collections.abc import Iterable
@@ -18,7 +18,8 @@ _PRODUCER = {
     "queue.buffering.max.kbytes": 32768,
     "message.timeout.ms": 120_000,
     "delivery.report.only.error": True,
-    # Each batch without a key goes to a partition of its own draw, so that the copies share them.
+    # Give each keyless Arrow batch a random partition, to spread the work over the service's
+    # copies.
     "sticky.partitioning.linger.ms": 0,
 }
 # The most that a default broker allows.
@@ -28,7 +29,8 @@ _TRANSACTION = {"transaction.timeout.ms": 900_000, "message.timeout.ms": 0}
 class FileSender:
     """With a `transaction`, readers see all of the rows or none.
 
-    It names the work, so that doing the same work again aborts what a killed run left open.
+    The transactional id is made from that text, so running the same command again aborts a
+    transaction that a killed run left open.
     """
 
     def __init__(
@@ -82,7 +84,7 @@ class FileSender:
         self._failure = self._failure or SketchfitError("interrupted")
 
     def abandon(self, error: Exception, skipped: int) -> str:
-        """Give up, and say why, what is on the topic and what to do."""
+        """Stop sending. Return a message that says why, what was sent and what to do next."""
         why = self._clients.explain(error) if isinstance(error, KafkaException) else error
         outcome = self._abort() if self._is_atomic else self._drain(skipped)
         return f"sending to {self._topic} stopped: {why}. {outcome}"

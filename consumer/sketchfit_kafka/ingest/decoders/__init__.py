@@ -1,1 +1,1 @@
-"""One file for each encoding."""
+"""A decoder turns the bytes of JSON, Avro, Protobuf or Arrow messages into a `MessageTable`."""

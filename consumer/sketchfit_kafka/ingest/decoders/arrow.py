@@ -27,7 +27,7 @@ def is_batch(headers: Any) -> bool:
 class BatchDecoder:
     def __init__(self, config: Config) -> None:
         self._streams = StreamReader()
-        # In these formats even a feature with no column takes room, for its fill.
+        # In flat and Debezium input, a feature with no column is filled in, which takes memory too.
         self._least_width = 0 if config.input.format == "json" else len(config.settings.features)
 
     def decode(self, data: bytes) -> "BatchTable":

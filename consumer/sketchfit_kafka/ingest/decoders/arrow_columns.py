@@ -1,4 +1,4 @@
-"""Arrow's columns as the encoder takes them, for batches and Parquet files alike."""
+"""Converts Arrow arrays to the encoder's columns, for batches and Parquet files alike."""
 
 from contextlib import suppress
 from typing import Any
@@ -36,14 +36,14 @@ def column_in(array: Any) -> Column:
 
 
 def integers_in(array: Any) -> NDArray[Any]:
-    """A view of a column with no nulls. Arrow's `to_numpy` takes a second to import pandas."""
+    """A view of a column with no nulls. It avoids `to_numpy`, which slowly imports pandas."""
     size = array.type.byte_width
     dtype = f"{'i' if pa.types.is_signed_integer(array.type) else 'u'}{size}"
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * size)
 
 
 def _from_dictionary(array: Any) -> Coded:
-    """Without expanding it: a few long values may be repeated many times."""
+    """Keeps the dictionary encoding, since expanding long repeated values could fill memory."""
     values = column_in(array.dictionary)
     size = length_of(values)
     indices = array.indices.cast(pa.int64()).fill_null(size).to_numpy()
@@ -53,7 +53,7 @@ def _from_dictionary(array: Any) -> Coded:
 
 
 def id_column_in(array: Any) -> Column:
-    """As `column_in`, but texts stay as bytes end to end, since few ids are alike."""
+    """Like `column_in`, but texts stay in one buffer: ids are unique, so coding saves nothing."""
     if array.type in _TEXTS and len(array) and not array.null_count:
         with suppress(pa.ArrowNotImplementedError):
             texts = array.cast(pa.large_binary())

@@ -96,7 +96,7 @@ def _messages(data: bytes) -> Iterator[tuple[int, "_Table", memoryview]]:
 
 
 def _cost(batch: "_Table", body: memoryview) -> tuple[int, int]:
-    """Its values and its bytes. Buffers may overlap, so the body's length does not tell."""
+    """A record batch's values and bytes. Buffers may overlap, so the body's length is no bound."""
     buffers = list(struct.iter_unpack("<QQ", batch.vector(2, 16)))
     variadic = sum(count for (count,) in struct.iter_unpack("<Q", batch.vector(4, 8)))
     if variadic > len(buffers) or any(start + length > len(body) for start, length in buffers):
@@ -110,7 +110,7 @@ def _cost(batch: "_Table", body: memoryview) -> tuple[int, int]:
 
 @lru_cache(maxsize=2)
 def _check_schema(data: bytes, start: int) -> None:
-    """FlatBuffers may share one part many times over, so a short schema can be a huge one."""
+    """FlatBuffers can reference one part many times, so a few bytes can describe a huge schema."""
     schema = _Table(data, start)
     if schema.number(0, "h"):
         raise bad_batch("is big-endian; write it little-endian")
@@ -128,7 +128,7 @@ def _check_schema(data: bytes, start: int) -> None:
 
 
 def _metadata_bytes(owner: "_Table", field: int) -> int:
-    # Sixteen is the least that a pair can take without being shared.
+    # A key-value pair that is not shared takes at least 16 bytes.
     return sum(16 + len(pair.vector(0, 1)) + len(pair.vector(1, 1)) for pair in owner.tables(field))
 
 

@@ -1,4 +1,4 @@
-"""From an Arrow IPC stream that anyone may have written, to columns that are safe to read."""
+"""Validates an untrusted Arrow IPC stream, and returns its columns."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -88,7 +88,7 @@ def first_rows(data: bytes, count: int) -> list[dict[str, Any]]:
 
 
 def fields_of(struct: Any) -> Arrays:
-    """In a row where the struct is null, its fields hold anything."""
+    """A struct's child arrays. Their values are undefined in rows where the struct is null."""
     return {field.name: struct.field(index) for index, field in enumerate(struct.type)}
 
 
@@ -98,7 +98,7 @@ def _values(array: Any) -> list[object]:
 
 
 def _leaf_types(fields: Any, known: tuple[str, ...] | None, where: str) -> Iterator[Any]:
-    """Check the layout. `known` is None for the features, whose names the encoder checks."""
+    """Check the columns and yield their types. Features have no `known` names to check here."""
     names = [field.name for field in fields]
     if len(set(names)) < len(names):
         raise bad_batch(f"has two columns of one name in {where}")

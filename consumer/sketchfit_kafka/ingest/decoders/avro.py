@@ -23,7 +23,7 @@ _DAYS = "sketchfit-days"
 
 
 def _logical(value: Any, schema: Any, _: object = None) -> Any:
-    """A time past the year 9999, say, stays a number: it matters only if the field is used."""
+    """Convert a logical type. A value out of range stays raw, since its field may be unused."""
     if schema["type"] == "float":
         return widened(value)
     if schema[_OUR_TYPE] == _DAYS and isinstance(value, int):
@@ -38,7 +38,8 @@ def _logical(value: Any, schema: Any, _: object = None) -> Any:
         return value
 
 
-# fastavro finds readers by "<type>-<logical type>". Only schemas that we rewrite name this one.
+# fastavro looks up readers by "<type>-<logical type>". Only the schemas that we rewrite use our
+# logical type, so other users of fastavro in this process are not affected.
 _TYPES = ("float", "int", "long", "string", "bytes", "fixed")
 LOGICAL_READERS.update({f"{kind}-{_OUR_TYPE}": _logical for kind in _TYPES})
 
@@ -56,14 +57,15 @@ class _CountedStream(io.BytesIO):
 
 
 class AvroCodec:
-    """`references` holds the text of the schemas that this one names, each after those it needs."""
+    """`references` has the text of each schema that this one needs, in dependency order."""
 
     def __init__(self, text: str | bytes, references: Mapping[str, str]) -> None:
         named: dict[str, Any] = {}
         try:
             for each in references.values():
                 fastavro.parse_schema(_with_our_readers(json.loads(each)), named)
-            # Only a record carries its named types along, and a topic may hold a union of them.
+            # fastavro keeps named types only with a record, and the schema may be a union, so wrap
+            # it.
             field = {"name": "value", "type": json.loads(text)}
             outer = {"type": "record", "name": "_Sketchfit", "fields": [field]}
             parsed: Any = fastavro.parse_schema(_with_our_readers(outer), named)
@@ -109,6 +111,7 @@ def _mismatch(reason: str) -> RowError:
 
 
 def _with_our_readers(schema: Any) -> Any:
+    """Rewrite a schema so that `_logical` reads its floats and logical types."""
     match schema:
         case "float" | {"type": "float"}:
             return {"type": "float", "logicalType": _OUR_TYPE}
@@ -159,7 +162,7 @@ def _names_within(schema: Any, named: Mapping[str, Any], found: set[str]) -> set
 
 
 def _is_array_of_nothing(schema: Any, named: Mapping[str, Any]) -> bool:
-    """Whether a few bytes could claim billions of items."""
+    """An array whose items take no bytes lets a tiny message claim billions of them."""
     return (
         isinstance(schema, dict) and "items" in schema and _takes_no_bytes(schema["items"], named)
     )

@@ -1,4 +1,4 @@
-"""What a decoder is given and what it returns. It knows an encoding, and no shape of message."""
+"""The input and output of a decoder. A decoder knows an encoding, but not what fields mean."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,11 +20,11 @@ ABSENT, NULL, OBJECT, OTHER = range(4)
 
 @dataclass(frozen=True)
 class Wanted:
-    """All that will be asked of the tables, so that a decoder may pass over the rest."""
+    """The paths that will be read from the tables, so that a decoder can skip all others."""
 
     fields: tuple[Path, ...]  # for `column` and `kinds`
     maps: tuple[Path, ...] = ()  # for `members`
-    is_strict: bool = False  # whether `unknown_fields` will be asked for. Names are then exact.
+    is_strict: bool = False  # names must be exact, and `unknown_fields` will be called
 
     @cached_property
     def lookup(self) -> FieldLookup:
@@ -37,7 +37,7 @@ class Wanted:
 
 
 class Bodies(list[bytes]):
-    """Messages' bytes, with what several stages need of them worked out once."""
+    """A list of messages' bytes, which caches their lengths and their concatenation."""
 
     @classmethod
     def of(cls, bodies: Sequence[bytes]) -> "Bodies":
@@ -45,7 +45,7 @@ class Bodies(list[bytes]):
 
     @classmethod
     def with_nulls(cls, parts: Iterable[bytes | None]) -> "Bodies":
-        """A null becomes no bytes."""
+        """A null key or value becomes empty bytes."""
         bodies = cls(parts)  # type: ignore[arg-type]
         try:
             _ = bodies.lengths
@@ -59,7 +59,7 @@ class Bodies(list[bytes]):
 
     @cached_property
     def joined(self) -> bytes:
-        """With a zero byte after each, and room to read a whole word at any of their bytes."""
+        """A zero byte follows each body, and padding lets 8 bytes be read at any position."""
         return b"\0".join([*self, bytes(16)])
 
     @property
@@ -67,7 +67,7 @@ class Bodies(list[bytes]):
         return np.frombuffer(self.joined, np.uint8)[starts_of(self.lengths + 1)[:-1]]
 
     def among(self, rows: Integers) -> "Bodies":
-        """These rows, which are in order."""
+        """The bodies at these indexes, which must be in ascending order."""
         if len(rows) == len(self):
             return self
         taken = Bodies(map(self.__getitem__, rows.tolist()))
@@ -76,7 +76,7 @@ class Bodies(list[bytes]):
 
 
 class MessageTable(Protocol):
-    """Decoded messages, a row for each. A name is also found in another letter case."""
+    """Decoded messages, one row each. `lookup.py` says how a path's names are found."""
 
     def __len__(self) -> int: ...
 
@@ -93,13 +93,13 @@ class MessageTable(Protocol):
         """The name of an unwanted field of the object at this path, or None."""
 
     def document(self, row: int) -> Any:
-        """One whole message as plain Python, for rare rules and for wording errors."""
+        """One whole message as plain Python. It is slow, so it is for rare cases and errors."""
 
     def schema(self, row: int) -> Any:
         """The schema in the message's Kafka Connect wrapper, or None."""
 
     def wrapped(self) -> Flags:
-        """Which messages have such a schema."""
+        """Which messages came in a Kafka Connect wrapper with a schema."""
 
 
 class Decoded(NamedTuple):

@@ -1,4 +1,4 @@
-"""Messages of one Avro or Protobuf schema as tables: scanned at once, or else read one by one."""
+"""Decodes Avro or Protobuf messages of one schema: in bulk where possible, else one by one."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,7 +18,7 @@ from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.lookup import list_index
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
-# A scan costs about as much for one message as the library does for this many.
+# A scan's fixed cost is about what the library takes to read this many messages.
 _WORTH_SCANNING = 32
 _KEPT_ITEMS = 32
 
@@ -26,9 +26,9 @@ _KEPT_ITEMS = 32
 def binary_tables(
     codec: Codec, wanted: Wanted, data: Sequence[bytes], faults: Faults, skip: int = 0
 ) -> list[Decoded]:
-    """`skip` is the size of the frame before each body."""
+    """`skip` is the number of framing bytes before each message's body."""
 
-    @lru_cache(1)  # a rule about one message may ask for it several times
+    @lru_cache(1)  # callers often ask for the same message several times in a row
     def document(row: int) -> Any:
         return codec.document(data[row][skip:])
 
@@ -63,7 +63,7 @@ def binary_tables(
 class _Pruner:
     """Drops the nested values that no wanted path can reach.
 
-    A few bytes may stand for very many values, and a batch holds many messages.
+    A few bytes can decode to very many values, so keeping a whole batch could fill memory.
     """
 
     def __init__(self, wanted: Wanted) -> None:
@@ -88,7 +88,7 @@ class _Pruner:
     def _kept(self, value: Any, is_wanted: bool) -> Any:
         if is_wanted or not isinstance(value, dict | list):
             return self.pruned(value)
-        # A decimal that carries its scale, or a date, is a small record of plain values.
+        # Keep small flat records, since they may be a decimal with its scale, or a date.
         if isinstance(value, dict) and len(value) <= 3:
             return value if {dict, list}.isdisjoint(map(type, value.values())) else []
         return []

@@ -1,4 +1,4 @@
-"""What one schema of a binary encoding gives: two ways to read, which agree."""
+"""The interface of a reader for one Avro or Protobuf schema. Its two methods must agree."""
 
 from typing import Any, NamedTuple, Protocol
 

@@ -21,7 +21,7 @@ def unwrap(document: Any) -> tuple[Any, Any]:
 
 
 class ConnectTypes:
-    """What one schema says of the values that JSON has no type for."""
+    """Decodes the decimals and dates that a Connect schema declares, for which JSON has no type."""
 
     def __init__(self, schema: Any, *, is_wrapper: bool = False) -> None:
         self.schema = schema
@@ -78,7 +78,7 @@ def _days(value: Any) -> Any:
 
 
 def decoder_of(schema: Any) -> Callable[[Any], Any] | None:
-    """None without a decimal or date. The schema is walked once, however long the arrays are."""
+    """A function that decodes a value's decimals and dates, or None if the schema has neither."""
     if not isinstance(schema, dict):
         return None
     if schema.get("name") == _DECIMAL:

@@ -1,4 +1,4 @@
-"""Recognising a frame that the settings do not provide for."""
+"""Recognises a schema registry's framing in a message that could not be read, to give advice."""
 
 NUMBERED_FRAME = 5  # bytes: a zero, and a schema's number
 

@@ -28,11 +28,11 @@ class Group(NamedTuple):
     schema_id: SchemaId
     rows: Integers
     data: Bodies
-    skip: int  # the bytes of each that come before its body
+    skip: int  # how many framing bytes come before each body
 
 
 def schema_header(message: Message, part: PartName) -> bytes:
-    """A null has none. No bytes at all, with this header, are a Protobuf message of zeros."""
+    """The header with the schema's id, or b"" for a null. An empty body is valid Protobuf."""
     try:
         header = dict(message.headers() or ()).get(_HEADERS[part])
     except _BAD_HEADER_NAME:
@@ -61,7 +61,7 @@ def grouped(
             groups.append(Group(topic, schema_id, rows, bodies, 0))
             is_left[places] = False
     is_left &= (data.lengths >= _NUMBERED) & (data.first_bytes == 0)
-    # The big-endian number that follows each byte, and so each message's first.
+    # A view of the big-endian 32-bit number after every byte. At a message's start, it is the id.
     following: Integers = np.ndarray(len(data.joined) - 4, ">u4", data.joined, 1, (1,))
     ids = following[starts_of(data.lengths + 1)[:-1]].astype(np.int64)
     for topic, is_its in _by_topic(messages, topics) if is_left.any() else ():

@@ -1,4 +1,4 @@
-"""JSON messages as tables: by the compiled scanner where it can, and else one at a time."""
+"""Decodes JSON messages: with the compiled scanner where possible, else one by one."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -40,7 +40,7 @@ class JsonDecoder:
         self, bodies: Sequence[bytes], faults: Faults, schema: dict[str, Any] | None = None
     ) -> list[Decoded]:
         """`schema` is the Connect schema of every body, where a registry gives one."""
-        if id(schema) not in self._types:  # which keeps the schema, and so its id, alive
+        if id(schema) not in self._types:  # the entry keeps the schema, and so its id, alive
             self._types[id(schema)] = ConnectTypes(schema)
         types = self._types[id(schema)]
         bodies = Bodies.of(bodies)
@@ -63,7 +63,7 @@ class JsonDecoder:
         return JsonScanner(self._wanted)
 
     def _scanned(self, bodies: Bodies, types: ConnectTypes) -> Iterator[Decoded]:
-        """Connect repeats a long schema before each payload. It is read once, like a header."""
+        """Connect repeats a long schema before each payload, so it is parsed once and cut off."""
         rows = np.flatnonzero(bodies.lengths <= MAX_MESSAGE_BYTES)
         for probe in range(_WRAPPER_PROBES if types.schema is None else 0):
             body = bodies[rows[len(rows) * probe // _WRAPPER_PROBES]] if len(rows) else b""
@@ -77,7 +77,8 @@ class JsonDecoder:
         yield from self._scan(rows, bodies.among(rows), types)
 
     def _scan(self, rows: Integers, bodies: Bodies, types: ConnectTypes) -> Iterator[Decoded]:
-        # The entries of a map have no paths by which to find their types.
+        # The scanner cannot apply a schema's types to a map's entries, so leave those to the
+        # parser.
         if len(rows) and not (self._wanted.maps and types.decoder):
             among, table = self._scanner.scan(bodies, types)
             yield Decoded(rows[among], table)
@@ -101,7 +102,7 @@ class JsonDecoder:
 
 @lru_cache(maxsize=16)
 def _wrapper_types(start: bytes) -> ConnectTypes | None:
-    """Of the messages that start so, if this is a wrapper up to its payload."""
+    """The types in a Connect wrapper, given its bytes up to the payload. None if it is not one."""
     try:
         _, schema = unwrap(parse_json(start + b"null}"))
     except RowError:

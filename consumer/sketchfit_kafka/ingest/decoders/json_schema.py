@@ -1,4 +1,4 @@
-"""What a JSON Schema from Kafka Connect's converter says of decimals and dates."""
+"""Finds the decimals and dates in a JSON Schema that Kafka Connect's converter wrote."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ _MOST_NODES = 100_000
 
 
 def connect_schema(schema: Any) -> dict[str, Any]:
-    """The same fields as the schema in Connect's JSON wrapper would give them."""
+    """Translate a JSON Schema into the form of the schema in Connect's JSON wrapper."""
     return _Translator(schema).translated(schema, ())
 
 
 class _Translator:
     def __init__(self, root: Any) -> None:
         self._root = root
-        self._room = _MOST_NODES  # references can make a small schema unfold without end
+        self._room = _MOST_NODES  # a small schema can expand without end through references
 
     def translated(self, schema: Any, within: tuple[int, ...]) -> dict[str, Any]:
         self._room -= 1

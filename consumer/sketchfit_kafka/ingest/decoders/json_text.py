@@ -11,7 +11,7 @@ from sketchfit_kafka.ingest.decoders.frame_advice import frame_advice
 from sketchfit_kafka.ingest.limits import check_json_depth
 
 _ANY_JSON = msgspec.json.Decoder()
-# A string is matched, closed or not, so that what it holds is left alone.
+# Strings are matched too, even unclosed ones, so that a NaN inside one is left alone.
 _STRING_OR_NOT_FINITE = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|(?:NaN|-?Infinity)(?=\s*+[,\]}])')
 _BINARY = re.compile(rb"[\x00-\x08]")
 _AS_JSON = {b"NaN": b"null", b"Infinity": b'"Infinity"', b"-Infinity": b'"-Infinity"'}
@@ -35,7 +35,7 @@ def parse_json(data: bytes, what: str = "the message") -> Any:
 
 
 def parse_checked(data: bytes) -> Any:
-    """For text that is known to be within the limits."""
+    """Parse text whose size and depth have been checked already."""
     try:
         return _ANY_JSON.decode(data)
     except msgspec.DecodeError:

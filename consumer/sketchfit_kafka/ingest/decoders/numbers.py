@@ -1,4 +1,4 @@
-"""Numbers that binary formats store in their own way, read as their writers meant them."""
+"""Converts binary decimals and 32-bit floats to the numbers that their writers meant."""
 
 from decimal import Decimal
 

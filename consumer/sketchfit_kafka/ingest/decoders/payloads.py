@@ -1,4 +1,4 @@
-"""Keys or values in any encoding: each goes to the decoder that its framing calls for."""
+"""Sends each key or value to the decoder that its framing calls for."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -32,10 +32,10 @@ _ONLY_A_HEADER = "the message has a schema's id in a header and no bytes"
 
 
 class PayloadDecoder:
-    """A message that is in no table and is not marked is a tombstone, or has a key of plain bytes.
+    """Decodes either the keys or the values of messages.
 
-    A binary key, such as a big-endian integer, may begin as a framed one does. So a key that
-    cannot be decoded is plain bytes too.
+    A value that is in no table and has no fault is a tombstone. A key that cannot be decoded is
+    never a fault, and is used as plain bytes: a big-endian integer can look like a framed key.
     """
 
     def __init__(self, config: Config, wanted: Wanted, part: PartName = "value") -> None:
@@ -50,7 +50,7 @@ class PayloadDecoder:
     def decode(
         self, messages: Sequence[Message], data: Sequence[bytes], faults: Faults
     ) -> list[Decoded]:
-        """`data` has no bytes for a null. Raises only `HaltError` and `Unavailable`."""
+        """A null is empty bytes in `data`. Raises only `HaltError` and `Unavailable`."""
         is_value = self._part == "value"
         if not is_value and self._registry is None:
             return []

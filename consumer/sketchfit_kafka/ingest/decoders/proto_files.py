@@ -27,7 +27,7 @@ _IMPORT = re.compile(r"""\bimport\s+(?:public\s+|weak\s+)?["']([^"']+)["']""")
 
 
 def build(text: str, references: Mapping[str, str]) -> Any:
-    """The file descriptor of a schema. Each reference comes after those that it imports."""
+    """The file descriptor of a schema. `references` must be in dependency order."""
     files: dict[str, Any] = {}
     for name, source in (*references.items(), (_MAIN, text)):
         file = _from_base64(source)

@@ -20,7 +20,7 @@ _DEPTH = dict.fromkeys("[{", 1) | dict.fromkeys("]}", -1)
 
 
 def without_custom_options(source: str) -> str:
-    """The same file, with every line at its old number so that protoc's errors still fit."""
+    """Line numbers are kept, so that protoc's errors still point at the right lines."""
     tokens = (_blank(each[0]) if each["comment"] else each[0] for each in _TOKEN.finditer(source))
     kept = []
     for token in tokens:

@@ -16,7 +16,7 @@ _WRAPPER_FILES = ("google/protobuf/wrappers.proto", "google/protobuf/struct.prot
 
 
 def converter_for(descriptor: Any) -> Callable[[Values], object] | None:
-    """None for an ordinary message."""
+    """A function from a well-known message's fields to its value. None for other messages."""
     return _CONVERTERS.get(descriptor.full_name, _only_field if is_wrapper(descriptor) else None)
 
 
@@ -25,7 +25,7 @@ def is_wrapper(descriptor: Any) -> bool:
 
 
 def is_timestamp(descriptor: Any) -> bool:
-    """A registry may hold a file of its own under the well-known name."""
+    """Checks the fields too, since a registry may hold a different type under this name."""
     if descriptor.full_name != _TIMESTAMP:
         return False
     plain = {f.name: f.type for f in descriptor.fields if not f.is_repeated and not f.has_presence}

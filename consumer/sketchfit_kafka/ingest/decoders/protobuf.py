@@ -22,7 +22,7 @@ _MAX_SLOTS = 16 * MAX_VALUES  # generous, since any byte of text may look like a
 
 
 class ProtobufCodec:
-    """`references` holds the files that this one imports, by name, each after those it needs."""
+    """`references` has each file that this one imports, by name, in dependency order."""
 
     def __init__(self, text: str, references: Mapping[str, str]) -> None:
         file = build(text, references)
@@ -43,7 +43,8 @@ class ProtobufCodec:
     def scan(self, cursors: Cursors) -> list[Part]:
         """Scan the messages of each type in turn."""
         cursors.decline(cursors.ends - cursors.at > self._surely_small)
-        # With one byte for each index, the count's zigzag form tells how long they all are.
+        # A body starts with a zigzag count of message indexes. Assume that each takes one byte; a
+        # message where that is wrong is declined below.
         sizes = 1 + (cursors.buffer.bytes.take(cursors.at) >> 1).astype(np.int64)
         cursors.decline(sizes > 8)
         indexes = cursors.skip(sizes)
@@ -99,7 +100,8 @@ def _indexed(
 def _slots_by_byte(file: Any) -> Integers:
     """For each byte, the most fields of any nested message whose tag could begin with it.
 
-    The parser makes room for every field, so two bytes can cost a kilobyte before we see them.
+    The parser allocates every field of a nested message, so two bytes can cost a kilobyte. Summing
+    this table over a message's bytes bounds that cost before parsing.
     """
     slots = np.zeros(128, np.int64)
     waiting = [each for _, each in _indexed(file.message_types_by_name.values(), (), True)]

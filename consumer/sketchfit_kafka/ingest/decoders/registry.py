@@ -49,8 +49,11 @@ class _Forbidden(Unavailable):
 
 
 class Registry:
-    """For the keys or the values of messages. An id means a schema only within one context, and
-    the subject, which comes from the topic, tells the registry which."""
+    """Fetches the schemas of either the keys or the values of messages.
+
+    A schema id is unique only within a registry context, so each request names the topic's subject,
+    from which the registry finds the context.
+    """
 
     def __init__(self, properties: Mapping[str, Any], part: PartName) -> None:
         self._client = _client(properties)
@@ -107,7 +110,7 @@ class Registry:
         return codec(text, self._references(schema, context, {}, set()))
 
     def _by_id(self, number: int, subject: str | None) -> Schema:
-        """An id that the registry cannot even look up must not pass for an outage."""
+        """An id too large for the registry is an unknown schema, and not an outage."""
         if number > _LARGEST_ID:
             raise _NoSuchSchema
         if subject:
@@ -120,12 +123,12 @@ class Registry:
         try:
             return _nonempty(_request(lambda: self._client.get_schema_by_guid(str(guid))))
         except _NoSuchPath:
-            # Either the URL is wrong, which this shows again, or the registry has no GUIDs.
+            # A 404 means a wrong URL or a registry without GUIDs. This raises if it is the URL.
             self._by_id(_LARGEST_ID, None)
             raise _NoSuchSchema from None
 
     def _context(self, name: int | UUID, subject: str) -> str:
-        """The prefix of the schema's context: none for the default, or if it is not told."""
+        """The prefix of the schema's context. It is "" for the default, or if it is unknown."""
         if isinstance(name, int):
             with suppress(_NoSuchSchema, _NoSuchPath, _Forbidden):
                 for each in _request(lambda: self._client.get_schema_versions(name, subject, True)):
@@ -135,7 +138,7 @@ class Registry:
     def _references(
         self, schema: Schema, context: str, found: dict[str, str], seen: set[str]
     ) -> dict[str, str]:
-        """The text of every schema that this one needs, by name, each after those it needs."""
+        """The text of every schema that this one needs, by name, in dependency order."""
         for reference in schema.references or ():
             name, subject = reference.name or "", reference.subject or ""
             if name not in seen:
@@ -161,7 +164,10 @@ def _is_new(message: Message) -> bool:
 
 
 def _request(request: Callable[[], Answer]) -> Answer:
-    """Only a clear "no such schema" blames the message. Errors' own text may hold secrets."""
+    """Only a clear "no such schema" rejects a message; any other failure is an outage.
+
+    The client's error text is never passed on, since it may hold secrets.
+    """
     try:
         return request()
     except SchemaRegistryError as error:

@@ -1,4 +1,4 @@
-"""Values that their writers dressed up, as the plain ones that they stand for."""
+"""Unwraps typed values, such as `{"double": 1.5}` or `{"$numberLong": "3"}`, into plain ones."""
 
 import base64
 from contextlib import suppress
@@ -19,7 +19,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Days(int):
-    """A date that its schema counts in days since 1970. Anywhere but as a time, it is a number."""
+    """A date as days since 1970. As an event time it is that date, and elsewhere a number."""
 
 
 def plain_value(value: Any) -> Any:
@@ -40,7 +40,7 @@ def plain_number(value: Any) -> Any:
 
 
 def decimal_of(unscaled: str | bytes, scale: Any) -> Any:
-    """An object if it is malformed: an error, which matters only if the field is used."""
+    """A malformed decimal becomes an object, which is rejected only if the field is used."""
     try:
         if isinstance(unscaled, str):
             unscaled = base64.b64decode(unscaled, validate=True)

@@ -1,1 +1,1 @@
-"""One file for each shape of message."""
+"""An envelope finds the rows, and what happens to them, in one `format` of message."""

@@ -1,4 +1,4 @@
-"""What an envelope does: it knows which columns of a shape of message mean which change."""
+"""The interface of an envelope, and the types that it returns."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
@@ -13,31 +13,31 @@ from sketchfit_kafka.ingest.decoders.base import MessageTable, Path, Wanted
 
 
 class MessageKeys(NamedTuple):
-    """What an envelope may know of the Kafka keys of a table's messages."""
+    """What an envelope can ask about its messages' Kafka keys. Answers are worked out on demand."""
 
     given: Callable[[], Flags]
-    fields: Callable[[int | None], set[str]]  # the names in one row's key, or in any
+    fields: Callable[[int | None], set[str]]  # field names in one row's key, or for None in all
 
 
 class RowImage(NamedTuple):
-    """Rows as they now are, or as they stood, with their features still to be encoded."""
+    """The new or the old versions of some rows, before their features are encoded."""
 
-    rows: Integers  # of the table, in order
+    rows: Integers  # indexes into the table, in ascending order
     steps: Integers  # INSERT, DELETE or ADD
-    ids: Column | None  # where one is missing, the message's key serves
+    ids: Column | None  # where an id is missing, the message's key is used
     labels: Integers
     features: Mapping[str, Column] | Members
     times: Floats | None  # NaN where a row has none
-    faults: Faults  # of these rows
-    explain: Callable[[RowError, int], RowError] = lambda error, _: error  # given the table's row
+    faults: Faults  # indexed like `rows`
+    explain: Callable[[RowError, int], RowError] = lambda error, _: error  # adds context to a fault
 
 
 class Contents(NamedTuple):
-    """Under upserts, a message that gives no sound image erases its row, whatever the reason."""
+    """What an envelope found. Under upserts, a message without a usable image erases its row."""
 
     images: list[RowImage]
-    deletes: Flags | bool = False  # messages that do nothing else, and so need an id
-    named_ids: tuple[Column, ...] = ()  # what each message erases, or if none, its key
+    deletes: Flags | bool = False  # messages that only delete, and are rejected if they lack an id
+    named_ids: tuple[Column, ...] = ()  # id fields to erase; a message with none erases its key
 
 
 class Envelope(Protocol):
@@ -45,13 +45,13 @@ class Envelope(Protocol):
     absent_is_zero: bool  # whether a feature that a row lacks is 0, or else missing
 
     def json_keys(self, table: MessageTable | None) -> Flags | bool:
-        """Whose keys are read as JSON. There is no table for messages that cannot be decoded."""
+        """Which messages' keys to parse as JSON. `table` is None for undecodable messages."""
 
     def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
-        """Mark the messages of the wrong shape. Raises only `HaltError`."""
+        """Find the rows, and mark the messages of the wrong shape. Raises only `HaltError`."""
 
     def example(self, table: MessageTable, row: int) -> dict[str, object] | None:
-        """A row with its unused fields too, among which a misspelt feature's may be found."""
+        """One whole row, unused fields included, in which to look for misspelt feature names."""
 
 
 class Selection:

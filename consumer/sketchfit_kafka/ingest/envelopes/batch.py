@@ -1,4 +1,4 @@
-"""An Arrow batch: our own updates, a row for each, with their ids in a column."""
+"""An Arrow batch: each of its rows is one of our own updates, with its id in a column."""
 
 from sketchfit.errors import RowError
 from sketchfit.features.columns import Column

@@ -115,7 +115,7 @@ class DebeziumRowEnvelope(DebeziumEnvelope):
     def _check_old_rows(
         self, table: MessageTable, rows: Flags, ops: Integers, keys: MessageKeys, faults: Faults
     ) -> None:
-        """Refuse a `before` that holds only the key, however the connector padded it."""
+        """Reject a `before` that holds only the key, even if the connector filled in the rest."""
         key_columns = FieldLookup([self._fields.id or "", *keys.fields(None)])
         holds_more = np.zeros(len(table), np.bool_)
         for name in self._fields.used:
@@ -132,6 +132,7 @@ class DebeziumRowEnvelope(DebeziumEnvelope):
     def _old_row_problem(
         self, table: MessageTable, row: int, key: set[str], is_delete: bool
     ) -> str:
+        """Why this message's `before` is not a whole row, or "" if it is."""
         in_key = {self._fields.id, *key}
         before = self._fields.record(table, _BEFORE, row)
         rest = {name: value for name, value in before.items() if name not in in_key}

@@ -1,4 +1,4 @@
-"""Rows picked out of other people's records by the names in the settings."""
+"""Picks the label, features, id and time out of flat and Debezium records, by their names."""
 
 from collections.abc import Mapping
 
@@ -19,7 +19,7 @@ from sketchfit_kafka.ingest.labels import label_parser
 
 
 class Condition:
-    """Holds where each of some fields has one of its values, or no value if none is listed."""
+    """A `where` or `delete_when`: each field has one of its listed values, or for [] no value."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
         self.texts = {
@@ -61,7 +61,7 @@ class RowFields:
         self._lookup = FieldLookup(self.used)
 
     def paths(self, at: Path) -> list[Path]:
-        """What is wanted of a record at this path."""
+        """The paths to decode, for a record that lies at `at`."""
         columns = (path_steps(name)[0] for name in self.used)
         return [at, *((*at, name) for name in dict.fromkeys([*self.used, *columns]))]
 
@@ -77,7 +77,7 @@ class RowFields:
     def image(
         self, table: MessageTable, at: Path, rows: Flags, step: int, faults: Faults
     ) -> RowImage:
-        """Those of these rows that meet `where`, and that are not still waiting for a label."""
+        """The image of those `rows` that pass `where` and are not skipped as unlabelled."""
         self._refuse_placeholders(table, at, self._filtering, rows, faults)
         rows = rows & self._where.holds(table, at)
         if self._skip_unlabelled:
@@ -102,7 +102,7 @@ class RowFields:
     def _refuse_placeholders(
         self, table: MessageTable, at: Path, names: list[str], rows: Flags, faults: Faults
     ) -> None:
-        """Debezium sends one for a large value that an update left as it was."""
+        """Debezium sends a placeholder instead of a large value that an update did not change."""
         for name in names:
             column, top = table.column((*at, name)), path_steps(name)[0]
             if isinstance(column, Coded) and (codes := placeholders_in(column.distinct)):

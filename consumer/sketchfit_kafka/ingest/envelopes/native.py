@@ -57,7 +57,7 @@ class NativeEnvelope:
         return False
 
     def example(self, table: MessageTable, row: int) -> None:
-        return None  # A misspelt feature is rejected.
+        return None  # a misspelt feature is rejected here, so there is nothing to look for
 
     def open(self, table: MessageTable, keys: MessageKeys, faults: Faults) -> Contents:
         is_null = table.kinds(()) == NULL
@@ -117,7 +117,7 @@ class NativeEnvelope:
     def _old_rows(
         self, table: MessageTable, is_update: Flags, after: RowImage, faults: Faults
     ) -> list[RowImage]:
-        """The rows that updates replace."""
+        """The `before` rows of updates, to delete. One without a time takes its new row's time."""
         if not is_update.any():
             return []
         self._check_fields(table, _BEFORE, faults)

@@ -37,11 +37,12 @@ def placeholders_in(values: Sequence[object]) -> list[int]:
 
 
 def is_padded(columns: Mapping[str, Any], schema: Any) -> bool:
-    """Whether the connector could have made up all of these columns."""
+    """Whether all of these columns hold values that the connector could have filled in."""
     if schemas := field_schemas(schema):
         return all(_may_be_padding(value, schemas.get(name, {})) for name, value in columns.items())
     blanks = sum(map(_is_blank, columns.values()))
-    # Without a schema a default looks real, but hardly any row has a time of 1970 or a nil UUID.
+    # Without a schema, defaults look like real values. But real rows hardly ever have a time of
+    # 1970 or a nil UUID, so with one of those a majority of blanks is enough.
     is_suspect = any(map(_is_epoch_or_nil_uuid, columns.values()))
     return blanks > len(columns) / 2 if is_suspect else blanks == len(columns)
 

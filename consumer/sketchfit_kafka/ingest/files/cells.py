@@ -1,4 +1,4 @@
-"""A column of CSV cells: an Arrow array of bytes, looked at without an object for each cell."""
+"""A column of CSV cells as one buffer of bytes, which avoids a Python object for each cell."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from sketchfit_kafka.ingest.files.input_file import UNDECODED
 
 class CsvCells(NamedTuple):
     data: bytes  # end to end
-    starts: Integers  # and the last one's end
+    starts: Integers  # where each cell starts, and where the last one ends
 
     @classmethod
     def of_array(cls, array: Any) -> "CsvCells":

@@ -1,4 +1,4 @@
-"""Finding a CSV file's delimiter, and its header under any title, or that it has none."""
+"""Finds a CSV file's delimiter and header line, which may be under a title or missing."""
 
 import csv
 import re
@@ -27,7 +27,7 @@ class Header(NamedTuple):
     names: list[str]
     line: int  # on which it ends
     widths: frozenset[int]  # how many cells a row may have
-    remark: str = ""  # what the user should know of the choice
+    remark: str = ""  # a note for the user, if the choice was not obvious
 
 
 def records(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]
@@ -40,7 +40,7 @@ def is_blank(cells: list[str]) -> bool:
 
 
 def header_of(lines: list[str], wanted: Collection[str], dialect: Dialect) -> Header:
-    """`lines` are the file's first. An error's words follow the file's name."""
+    """`lines` are the file's first lines. An error's text is meant to follow the file's name."""
     delimiters, skipped = dialect.delimiter or DELIMITERS, 0
     if lines and (declared := _DECLARED.fullmatch(lines[0])):
         delimiters, skipped, lines = dialect.delimiter or declared[1], 1, ["", *lines[1:]]
@@ -60,7 +60,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     with suppress(csv.Error):
         for cells in reader:
             if not is_blank(cells):
-                # The mark comes twice where one program added it to another's.
+                # A second byte-order mark is left where two programs each added one.
                 yield reader.line_num, [cell.strip().strip("\ufeff") for cell in cells]
 
 
@@ -83,7 +83,7 @@ def _given(columns: str, readings: dict[str, list[Row]], skipped: int) -> Header
 
 
 def _found(readings: dict[str, list[Row]], known: set[str]) -> Header:
-    """The first of the lines that has the most known names, and fits the rows under it best."""
+    """Choose the delimiter and line with the most known names, then the best fit to later rows."""
     ranked = []
     for delimiter, rows in readings.items():
         for index, (line, names) in enumerate(rows):
@@ -99,7 +99,7 @@ def _found(readings: dict[str, list[Row]], known: set[str]) -> Header:
 
 
 def _checked(header: Header, rows: list[Row], text: str) -> Header:
-    """Refuse a header that is plainly a row of data, and remark on one that may be."""
+    """Refuse a header that is clearly a row of data, and add a note if it might be one."""
     names = header.names
     others = [cells for _, cells in rows if len(cells) == len(names) and cells != names]
     numbers = recurring = titles = 0

@@ -26,7 +26,7 @@ _UNCLOSED = 'a quote opens here and is not closed; write a quote inside a cell a
 
 
 def split_with_arrow(block: LineBlock, header: Header, wanted: Sequence[int]) -> Split | None:
-    """What `split_with_csv_module` gives, or None if anything in the block needs its care."""
+    """The fast path. None if the block holds anything that the `csv` module must handle."""
     data, has_quotes = block.data, b'"' in block.data
     if not header.delimiter.isascii() or data.startswith(codecs.BOM_UTF8):
         return None
@@ -82,7 +82,7 @@ def split_with_csv_module(
 
 
 def _has_odd_quotes(data: bytes, delimiter: str) -> bool:
-    """One that opens after spaces, which Arrow takes for text, or is still open at the end."""
+    """Whether a quote opens after spaces, which Arrow takes for text, or is never closed."""
     if b' "' in data and re.search(rb'[\n%s] +"' % re.escape(delimiter.encode()), b"\n" + data):
         return True
     last = data[data.rfind(b"\n", 0, -1) + 1 : -1].decode(errors=UNDECODED)
@@ -92,7 +92,7 @@ def _has_odd_quotes(data: bytes, delimiter: str) -> bool:
 def _may_hold_blank_row(columns: Sequence[CsvCells]) -> bool:
     blank = np.ones(1, np.bool_)
     for cells in columns:
-        # As signed numbers, the bytes of all Unicode's spaces are at most that of ASCII's.
+        # As signed bytes, all that can begin a Unicode space are at most ASCII's space.
         if not (blank := blank & (cells.first_bytes().view(np.int8) <= ord(" "))).any():
             return False
     return True

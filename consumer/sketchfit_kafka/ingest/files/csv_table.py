@@ -72,7 +72,7 @@ class CsvTable(Table):
     def _numbers(
         self, places: Sequence[int], cells: dict[str, CsvCells], names: Sequence[str]
     ) -> dict[str, Column]:
-        """Also checks that the other cells are text."""
+        """Parse the numeric columns, after checking that every wanted column is valid UTF-8."""
         try:
             for column in cells.values():
                 if not column.data.isascii():
@@ -95,7 +95,7 @@ def _texts(cells: CsvCells) -> Column:
 
 
 def _ids(cells: CsvCells) -> Column:
-    """Without an object for each, unless some may be empty or have spaces around them."""
+    """Keep the ids in one buffer, unless some may be empty or need their spaces stripped."""
     if all(
         (ends.view(np.int8) > ord(" ")).all() for ends in (cells.first_bytes(), cells.last_bytes())
     ):

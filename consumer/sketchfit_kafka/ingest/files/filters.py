@@ -10,7 +10,7 @@ from sketchfit_kafka.ingest.files.table import Chunk, Table
 
 
 class RowFilter:
-    """A file has no envelopes, so a mark of deletion counts only if it lies inside the row."""
+    """A file holds bare rows, so `delete_when` applies only if its fields are inside the row."""
 
     def __init__(self, table: Table, source: Input | None) -> None:
         self._table = table
@@ -28,7 +28,7 @@ class RowFilter:
         )
 
     def where_columns(self, chunk: Chunk) -> dict[str, Column]:
-        """The columns that a message needs if it is to pass `where` too."""
+        """The columns that `where` names. `send` includes them, so that its messages pass too."""
         return self._columns(self._where, chunk)
 
     def _holds(self, condition: Condition, chunk: Chunk) -> Flags:

@@ -51,7 +51,7 @@ _MARKS = {
 
 
 class Dialect(NamedTuple):
-    """What the user says of a text file. What is left out is found from the file."""
+    """How the user says that a text file is written. Whatever is None is detected."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -75,7 +75,7 @@ def is_undecoded(text: str) -> bool:
 
 
 class InputFile:
-    """An open file that can be read from its start many times, one reading at a time."""
+    """An open file that can be read from its start many times, but by one reader at a time."""
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
         self.name = name

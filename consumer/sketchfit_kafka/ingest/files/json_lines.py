@@ -16,7 +16,7 @@ from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
 
 _HEAD_ROWS = 1000
 _MOST_NAMES = 100_000
-_BLOCK = 1 << 19  # its objects take many times as much
+_BLOCK = 1 << 19  # characters; once parsed, a block takes many times as much memory
 _ONE_PER_LINE = "JSON Lines has one object on each line, as `jq -c '.[]'` writes from a list"
 
 
@@ -30,7 +30,7 @@ def flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 class JsonLinesTable(Table):
-    """`names` are those of the first rows; others are looked for only when asked for."""
+    """`names` come from the first rows. The whole file is searched only for a name not in them."""
 
     def __init__(self, source: InputFile) -> None:
         super().__init__(source.name, [])

@@ -30,7 +30,7 @@ _TO_PLAIN = {
 
 
 class NumberParser:
-    """Reads one file's numbers. The first that can be read in only one way settles its mark.
+    """Reads one file's numbers. The first unambiguous number settles the decimal mark.
 
     Until then 1,234 is refused, and so is 1.234 unless commas separate the cells.
     """
@@ -56,7 +56,7 @@ class NumberParser:
             self.mark = "."
 
     def column(self, name: str, cells: CsvCells) -> Column:
-        """Floats, with NaN for missing; or if some cell is no number, values for the encoder."""
+        """Floats, with NaN for missing. Other text is kept, for the encoder to judge."""
         numbers, is_read = self._plain(cells)
         if is_read.all():
             return numbers
@@ -69,7 +69,7 @@ class NumberParser:
         return Coded(codes, list(map(read, distinct)))
 
     def _plain(self, cells: CsvCells) -> tuple[Floats, Flags]:
-        """Read the cells that end in a digit all at once, unless one is no plain number."""
+        """The fast path: Arrow parses the cells that end in a digit. Also returns which it read."""
         is_plain = cells.last_bytes() - ord("0") < 10
         unread = np.empty(len(is_plain)), np.zeros_like(is_plain)
         if self.mark != "." and b"." in cells.data:

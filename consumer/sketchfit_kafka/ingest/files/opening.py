@@ -1,4 +1,4 @@
-"""From a path to a table. The content tells the kind of file, whatever its name."""
+"""Opens a file as a table. Its format is detected from its content, whatever its name."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ __all__ = ["Dialect", "open_table"]
 
 @contextmanager
 def open_table(path: Path, dialect: Dialect, wanted: Collection[str] = ()) -> Iterator[Table]:
-    """`wanted` are names that the header should have, which tell it from a title."""
+    """`wanted` are column names to expect, which help to tell a CSV header from a title line."""
     with open_file(path, dialect.encoding) as source:
         is_parquet = source.magic.startswith(b"PAR1")
         if not is_parquet and not _is_json(source):

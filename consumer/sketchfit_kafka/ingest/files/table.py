@@ -1,4 +1,4 @@
-"""What every kind of file offers: named columns, a chunk of rows at a time."""
+"""The interface of every file format: named columns, read a chunk of rows at a time."""
 
 import unicodedata
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, is_undecoded
 
 
 class Chunk(NamedTuple):
-    """Columns by their names in the file. What is in `numbers` may yet prove to be no number."""
+    """Columns by their names in the file. `numbers` may still hold values that are not numbers."""
 
     places: Sequence[int]  # each row's line, or in Parquet its row, counting from 1
     numbers: dict[str, Column]
@@ -35,12 +35,12 @@ class Chunk(NamedTuple):
 
 class Table(ABC):
     unit = "line"
-    _no_header_hint = ""  # what to do if `names` are no names
+    _no_header_hint = ""  # added to the error for a column that is not found
 
     def __init__(self, name: str, names: Sequence[str]) -> None:
         self.name = name
         self.names = list(names)
-        self.notes: list[str] = []  # what the user should know of how it was read
+        self.notes: list[str] = []  # remarks for the user on how the file was read
 
     @abstractmethod
     def chunks(
@@ -49,7 +49,7 @@ class Table(ABC):
         """Read these columns from the start of the file. No chunk is empty."""
 
     def categories(self, column: Column, listed: Collection[str | None]) -> Column:
-        """Texts that are not listed, but are another spelling of one that is, become that one."""
+        """Replace another spelling of a listed value, such as TRUE for true, with that value."""
 
         def as_listed(value: object) -> object:
             is_unlisted = isinstance(value, str) and value not in listed
@@ -61,7 +61,10 @@ class Table(ABC):
         return Coded(codes, list(map(as_listed, distinct)))
 
     def find(self, wanted: str) -> str | None:
-        """The column of this name, else the one that differs only in letter case or spaces."""
+        """The column of this name, else the one that differs only in letter case or spaces.
+
+        People type headers, so this forgives spaces, and refuses to choose between look-alikes.
+        """
         alike = self._by_folded_name.get(folded(wanted), [])
         found = [name for name in alike if name == wanted] or alike
         if len(found) > 1:

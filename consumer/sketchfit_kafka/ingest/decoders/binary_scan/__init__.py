@@ -1,6 +1,6 @@
-"""Reading a batch of binary messages with numpy, a field at a time in all of them at once.
+"""A vectorised scanner of Avro and Protobuf: numpy reads one field of every message at once.
 
-A scan notes where each value lies, and only the values asked for are then built. It declines any
-message that is damaged or unusual, so the encoding's own library, reading that message alone,
-remains the one judge of what is rejected and why.
+A scan records where each value lies, and only the values that are asked for are built. It
+*declines* any damaged or unusual message, which the encoding's own library then reads, so that
+library alone decides what is rejected and why.
 """

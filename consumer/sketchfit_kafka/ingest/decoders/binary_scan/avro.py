@@ -27,9 +27,9 @@ _TIMESTAMPS = {"timestamp-millis": 10**3, "timestamp-micros": 10**6}
 
 
 class AvroScanner:
-    """Schemas are as fastavro parses them.
+    """Takes schemas as fastavro parses them.
 
-    A schema with a logical type has its name under the key `logical`, and `convert` reads it.
+    A schema that has the key `logical` has a logical type, whose values `convert` decodes.
     """
 
     def __init__(
@@ -124,7 +124,7 @@ def _timestamps(per_second: int, otherwise: scalars.Read, buffer: Buffer, spans:
 
 
 def _count(cursors: Cursors) -> Integers:
-    """A length or an index. A negative one is damage, or a kind of block that is hardly used."""
+    """A length or an index. A negative one is damage or a rare block form, and is declined."""
     doubled = cursors.count()
     is_negative = (doubled & 1).astype(np.bool_)
     cursors.decline(is_negative)

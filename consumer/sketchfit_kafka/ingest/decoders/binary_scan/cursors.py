@@ -1,4 +1,4 @@
-"""A cursor in each of many messages. No cursor ever passes the end of its own message."""
+"""A read position in each of many messages. No cursor passes the end of its own message."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,8 @@ _MOST_BYTES = 16 << 20
 _MOST_STEPS = 20_000
 _MOST_VALUES = 6_000_000
 _DEEPEST = 24
-# Past this many items of a list, so few messages are read sooner one by one.
+# Once a list has more items than this, and only a few messages still have any, the library is
+# faster than the scan.
 _SHORT_LIST, _FEW_MESSAGES = 8, 16
 _SHORT_TEXT = 40  # a UUID fits; checking this much a word at a time beats a pass over all bytes
 
@@ -27,6 +28,8 @@ _HIGH_BITS = np.uint64(0x8080808080808080)
 
 
 class TooCostly(Exception):
+    """The scan passed its budget, so the library must read the whole batch."""
+
     pass
 
 
@@ -57,6 +60,7 @@ class Buffer:
         return Cursors(self, np.arange(len(self.declined)), self.starts, self.stops)
 
     def charge(self, values: int) -> None:
+        """Count one step, of this many values, against the scan's budget."""
         self._steps += 1
         self._values += values
         if self._steps > _MOST_STEPS or self._values > _MOST_VALUES:
@@ -103,7 +107,7 @@ class Buffer:
 
 
 class Cursors:
-    """`rows` are the messages' places in the buffer. `at` is replaced, never changed in place."""
+    """`rows` are the messages' indexes in the buffer. Spans share `at`, so it is never mutated."""
 
     def __init__(self, buffer: Buffer, rows: Integers, at: Integers, ends: Integers) -> None:
         self.buffer = buffer
@@ -130,7 +134,7 @@ class Cursors:
         return Cursors(self.buffer, self.rows, *spans)
 
     def decline(self, chosen: Flags | None = None) -> None:
-        """Give up on these messages, or on all."""
+        """Leave these messages, or all, to the library. Their cursors jump to the end."""
         if chosen is None:
             self.buffer.declined[self.rows] = True
             self.at = self.ends
@@ -139,7 +143,7 @@ class Cursors:
             self.at = np.where(chosen, self.ends, self.at)
 
     def keeps_scanning(self, *, depth: int = 0, item: int = 0) -> bool:
-        """If not, the messages are declined."""
+        """Whether to scan on at this depth or list item. If not, the messages are declined."""
         is_worth_it = depth <= _DEEPEST and (item < _SHORT_LIST or len(self) >= _FEW_MESSAGES)
         if not is_worth_it:
             self.decline()
@@ -189,7 +193,7 @@ def zigzag(values: NDArray[Any]) -> Integers:
 
 
 def _without_high_bits(words: NDArray[Any]) -> NDArray[Any]:
-    """Close up the low seven bits of eight bytes."""
+    """Join the low seven bits of each of a word's eight bytes into one number."""
     words = (words & 0x007F007F007F007F) | (words & 0x7F007F007F007F00) >> 1
     words = (words & 0x00003FFF00003FFF) | (words & 0x3FFF00003FFF0000) >> 2
     return np.asarray((words & 0x000000000FFFFFFF) | (words & 0x0FFFFFFF00000000) >> 4)

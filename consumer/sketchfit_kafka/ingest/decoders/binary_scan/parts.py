@@ -1,4 +1,4 @@
-"""What a scan finds: a tree like the schema's, with the messages that reach each of its nodes."""
+"""A scan's result: a tree shaped like the schema. Each part lists the messages that have it."""
 
 from collections.abc import Callable
 from itertools import chain
@@ -22,16 +22,16 @@ class Scalars(NamedTuple):
 
 
 class Structs(NamedTuple):
-    """A field has several parts where its type, or its place in the message, varies."""
+    """Records. A field has several parts if its type or its position differs between messages."""
 
     rows: Integers
     fields: dict[str, list[Part]]
-    convert: Callable[[dict[str, Any]], object] | None = None  # of a decimal, say
-    is_timestamp: bool = False  # of `seconds` and `nanos`
+    convert: Callable[[dict[str, Any]], object] | None = None  # such as to a decimal
+    is_timestamp: bool = False  # a Protobuf Timestamp, with `seconds` and `nanos`
 
 
 class Lists(NamedTuple):
-    """Each message's items are in the order of the parts. A map's have a key and a value."""
+    """Lists, whose items are in the order of `items`. A map's items have a key and a value."""
 
     rows: Integers
     items: list[Part]

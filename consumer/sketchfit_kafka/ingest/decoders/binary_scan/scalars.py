@@ -1,4 +1,4 @@
-"""From the spans of single values to a column of them."""
+"""Functions that read a column of values, given where each lies in the buffer."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -29,7 +29,7 @@ def floats(buffer: Buffer, spans: Spans) -> Column:
     with np.errstate(invalid="ignore"):  # a signalling NaN
         values = widened(narrow)
     sizes = np.abs(values)
-    # The array's way leaves very small and very large numbers as they are.
+    # The vectorised `widened` skips very small and very large numbers, so do those one by one.
     extreme = np.flatnonzero(((sizes > 0) & (sizes < 1e-12)) | (sizes > 1e21))
     values[extreme] = [numbers.widened(value) for value in narrow[extreme].tolist()]
     return values
@@ -38,7 +38,8 @@ def floats(buffer: Buffer, spans: Spans) -> Column:
 def binaries(buffer: Buffer, spans: Spans) -> Coded:
     sizes = spans.stops - spans.starts
     if sizes.max(initial=0) < 8:
-        # Short values are told apart as numbers, with their size in the spare byte.
+        # A value under 8 bytes fits one integer, with its size in the last byte, which dedupes
+        # fast.
         packed, codes = np.unique(
             buffer.first_words(spans) | sizes.astype(np.uint64) << 56, return_inverse=True
         )
@@ -55,7 +56,7 @@ def texts(buffer: Buffer, spans: Spans) -> Column:
 
 
 def mapped(read: Read, convert: Callable[[Any], object]) -> Read:
-    """Give each distinct value its meaning, such as an enum's name or a count's date."""
+    """A reader that converts each distinct value once, such as an enum's index to its name."""
 
     def read_converted(buffer: Buffer, spans: Spans) -> Column:
         column = read(buffer, spans)

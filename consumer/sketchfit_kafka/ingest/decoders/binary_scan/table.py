@@ -41,7 +41,7 @@ from sketchfit_kafka.ingest.limits import MAX_VALUES
 
 
 class _PathEnd(NamedTuple):
-    """Where a path leaves plain records, and what is left of it. The top has no `name`."""
+    """The part where a path leaves plain records, the name that led there, and the path's rest."""
 
     part: Part
     name: Path
@@ -49,8 +49,7 @@ class _PathEnd(NamedTuple):
 
 
 class BinaryScanTable:
-    """For what a scan serves badly, `document` reads one of the buffer's messages alone, and
-    `one_by_one` makes a table of several."""
+    """`document` and `one_by_one` use the library, for what the scan cannot answer cheaply."""
 
     def __init__(
         self,
@@ -167,7 +166,7 @@ class BinaryScanTable:
         return keys[:1] if keys and _is_always_set(record, keys[0]) else keys
 
     def _is_record(self, at: _PathEnd) -> bool:
-        """A record with one field may instead be taken for a union's branch in Avro's JSON."""
+        """Whether a path can go straight in. A record of one field may be a wrapper instead."""
         if not isinstance(at.part, Structs) or at.part.convert:
             return False
         record = at.part

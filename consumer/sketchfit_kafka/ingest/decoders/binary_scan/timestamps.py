@@ -1,4 +1,4 @@
-"""Timestamps, of which nearly every message has its own, without an object made for each."""
+"""A column of timestamps that makes `datetime` objects only on demand, since few repeat."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta

@@ -1,5 +1,5 @@
-"""A compiled scanner of any JSON, which writes the wanted fields straight into arrays.
+"""A compiled JSON scanner, which writes the wanted fields straight into arrays.
 
-It takes only messages that are plainly valid and declines the rest, so the plain parser remains
-the one judge of what is rejected, and why. It knows nothing of features, labels or envelopes.
+It reads only ordinary, valid messages. It *declines* the rest, which the general JSON parser then
+reads one by one, so that parser alone decides what is rejected and why.
 """

@@ -1,4 +1,4 @@
-"""The compiled walk through messages. Nothing here checks bounds: `JsonScanner` makes the room."""
+"""The compiled scan. Nothing here checks bounds: `JsonScanner` allocates arrays that suffice."""
 
 from typing import Any
 
@@ -42,14 +42,14 @@ from sketchfit_kafka.ingest.decoders.json_scan.tokens import (
 )
 
 _WRAPPER = SCHEMA | PAYLOAD
-_ZERO: Any = np.int64(0)  # For a literal, the parts would be compiled once more.
+_ZERO: Any = np.int64(0)  # a literal 0 would make numba compile each callee a second time
 
 
 @kernel
 def scan(
     source: ScanInput, keys: KeyTable, fields: FieldArrays, entries: MapArrays, new_keys: NewKeys
 ) -> int:
-    """Return the number of rows."""
+    """Fill one row for each message that is not declined, and return the number of rows."""
     stack = np.empty((DEEPEST + 1, 4), np.int64)
     start: int = _ZERO
     row = start
@@ -77,12 +77,12 @@ def _message(
     row: int,
     stack: Integers,
 ) -> int:
-    """Write one message into its row. Return where it ends."""
+    """Write one message into its row. Return where it ends, or DECLINED."""
     text, words_at, _ = source
     at = past_space(text, at)
     if byte(text, at) != OPEN:
         return DECLINED
-    # The object being read, where it began, its last key, and how many it has had.
+    # For the object being read: its node, its last key, its count of keys, and where it began.
     node = key = count = _ZERO
     begun = at
     depth, flags, has_new_key = 0, 0, False
@@ -161,7 +161,7 @@ def _message(
 
 @inlined
 def _is_key_at(source: ScanInput, at: int, key: int, keys: KeyTable) -> bool:
-    """No key holds a zero byte, so this stops at the message's end."""
+    """Compare a word at a time. No key holds a zero byte, so this stops at the message's end."""
     size, word = keys.known[U64(key)].size, U64(keys.known[U64(key)].first_word)
     while size > 8:
         if source.words_at[U64(at)] != keys.words[word]:
@@ -174,7 +174,10 @@ def _is_key_at(source: ScanInput, at: int, key: int, keys: KeyTable) -> bool:
 def _key(
     source: ScanInput, at: int, node: int, last: int, keys: KeyTable, new_keys: NewKeys
 ) -> tuple[int, int]:
-    """From just after a key's opening quote: where it ends, and which it is, or 0 if it is new."""
+    """Read a key from just after its opening quote. Return its end, and its index or 0 if new.
+
+    Keys usually come in the same order, so the one that followed `last` before is tried first.
+    """
     key = np.int64(keys.known[U64(last)].next)
     if _is_key_at(source, at, key, keys):  # type: ignore[arg-type]
         return at + keys.known[U64(key)].size, key  # type: ignore[return-value]
@@ -199,9 +202,9 @@ def _key(
 
 @kernel
 def distinct_tokens(source: ScanInput, spans: Integers) -> tuple[Integers, Bytes]:
-    """Number the texts from 1, and write each once in a JSON list that starts with null.
+    """Dictionary-encode the spans' texts: a code for each, and the distinct ones as a JSON list.
 
-    An empty span is that null.
+    Code 0 is null, and stands for an empty span.
     """
     text, words_at, _ = source
     size, room = 64, len("[null]")

@@ -1,4 +1,4 @@
-"""What each key means to the kernel, worked out by the plain rules when it is first met."""
+"""Tells the kernel which wanted field each JSON key is, by asking `FieldLookup` once per key."""
 
 import numpy as np
 
@@ -57,14 +57,14 @@ class KeyCache:
         known["target"][: self._count] = UNWANTED
         slots, words = np.zeros(4 * MOST_KEYS, np.int32), np.zeros(_MOST_WORDS, np.uint64)
         self.keys = KeyTable(tree.roles, known, slots, words)
-        self.names: dict[str, int] = {}  # of the maps' entries
+        self.names: dict[str, int] = {}  # numbers the names of the maps' entries
 
     @property
     def is_full(self) -> bool:
         return self._count == len(self.keys.known) or self._words + _LONGEST_KEY > _MOST_WORDS
 
     def learn(self, node: int, spelling: bytes, slot: int) -> None:
-        """`spelling` is valid JSON from after the opening quote, and `slot` is where it hashes."""
+        """Add a key. `spelling` is its JSON after the opening quote, and `slot` is its hash."""
         if self.is_full or len(spelling) > _LONGEST_KEY:
             return
         key, (_, known, slots, words) = parse_json(b'"' + spelling), self.keys

@@ -1,4 +1,4 @@
-"""The arrays that the kernel reads and writes, and the numbers in them."""
+"""The arrays that the kernel reads and writes. A *node* is one step of a wanted path."""
 
 from typing import NamedTuple
 
@@ -7,23 +7,24 @@ import numpy as np
 from sketchfit.utils.arrays import Bytes, Floats, Hashes, Integers
 from sketchfit_kafka.ingest.decoders.base import OTHER
 
-# Finer kinds of OTHER. A token is left as text for the plain parser.
+# The kernel splits the kind OTHER into whole numbers, fractions, and tokens. A token, such as a
+# string, is left as text for the JSON parser.
 WHOLE, FRACTION, TOKEN = OTHER, OTHER + 1, OTHER + 2
 
 UNWANTED = -1  # as a key's target
-# What a key says of its message. That goes to the plain parser if the key is UNUSUAL, if it is a
-# BRANCH and alone in its object, or if there are both a SCHEMA and a PAYLOAD.
+# Flags of a key. A message is declined if it has a NEEDS_PARSER key, a MAY_WRAP key alone in its
+# object, or both a SCHEMA and a PAYLOAD key.
 NEEDS_PARSER, MAY_WRAP, SCHEMA, PAYLOAD = 1, 2, 4, 8
-LEAF, RECORD = -2, -1  # as a node's role. From 0 up, it is that map.
+LEAF, RECORD = -2, -1  # a node's role; a role from 0 up is the index of a wanted map
 
 KEY = np.dtype(
     [
-        ("node", np.int32),  # the object in which it stands
+        ("node", np.int32),  # the node of the object that holds the key
         ("size", np.int32),  # in bytes, with its closing quote
         ("first_word", np.int32),
         ("target", np.int32),  # the node of its value, or in a map the number of its name
         ("flags", np.int32),
-        ("next", np.int32),  # the key that last came after it, which likely will again
+        ("next", np.int32),  # the key that followed it last time, which is tried first
     ]
 )
 
@@ -37,18 +38,18 @@ class ScanInput(NamedTuple):
 
 
 class KeyTable(NamedTuple):
-    """Every key that has been met in a wanted object, as it was spelt."""
+    """A hash table of every key seen so far in a wanted object, as it was spelt."""
 
     roles: Integers  # by node
-    known: np.ndarray  # of KEY. The first few stand for the start of each node's object.
+    known: np.ndarray  # of KEY; the first entry for each node marks the start of its object
     slots: Integers  # open addressing into `known`, with 0 for none
     words: Hashes  # the keys' bytes, each padded with zeros to whole words
 
 
 class FieldArrays(NamedTuple):
-    """By row, then node. A declined message's row is used again by the next."""
+    """The wanted fields, indexed by [row, node]. A declined message takes no row."""
 
-    places: Integers  # of each row's message
+    places: Integers  # the index of each row's message
     kinds: Integers
     numbers: Floats
     spans: Integers  # where a token or an object starts, times 2**32, plus where it ends
@@ -56,17 +57,17 @@ class FieldArrays(NamedTuple):
 
 
 class MapArrays(NamedTuple):
-    """By map, then entry."""
+    """The entries of the wanted maps, indexed by [map, entry]."""
 
-    starts: Integers  # by map, then row
+    starts: Integers  # each row's first entry, by [map, row]
     names: Integers
     numbers: Floats
     spans: Integers  # 0 for a null
-    last_seen: Integers  # by name, where the object that last had it began
+    last_seen: Integers  # by name, the start of the last object that had it; finds duplicates
 
 
 class NewKeys(NamedTuple):
-    """The keys that are not known yet: each a node, a start, an end and a hash."""
+    """Keys that are not in the `KeyTable` yet, for Python to look up before the next scan."""
 
-    found: Integers
-    totals: Integers  # of these, and of the messages that have one
+    found: Integers  # for each key: its node, start, end and hash
+    totals: Integers  # the number of new keys, and of the messages that had one

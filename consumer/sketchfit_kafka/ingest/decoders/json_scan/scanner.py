@@ -1,4 +1,4 @@
-"""Handing a batch of messages to the kernel."""
+"""Runs the kernel over a batch of messages, and teaches it the keys that it meets."""
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from sketchfit_kafka.ingest.decoders.json_scan.table import JsonScanTable
 
 _SHORTEST_ENTRY = len('"":1,')
 _MOST_NEW_KEYS = 8192
-# A batch is scanned again once its new keys are learnt, unless so few messages had any.
+# A message with a new key is declined. If more than this share were, the batch is scanned again
+# once the keys are learnt.
 _FEW = 0.02
 _MOST_SCANS = 6
 
@@ -27,7 +28,7 @@ class JsonScanner:
         self._key_cache = KeyCache(self._tree)
 
     def scan(self, bodies: Bodies, types: ConnectTypes) -> Decoded:
-        """The bodies that are plainly valid, and that the plain rules would read no further."""
+        """A table of the bodies that were not declined."""
         joined = bodies.joined
         words_at = np.ndarray(len(joined) - 7, "<u8", joined, strides=(1,))
         source = ScanInput(np.frombuffer(joined, np.uint8), words_at, bodies.lengths)
@@ -48,7 +49,7 @@ class JsonScanner:
         return Decoded(fields.places[:rows], table)
 
     def _allocate(self, count: int, size: int) -> tuple[FieldArrays, MapArrays]:
-        """Most of it is never touched, and so costs nothing."""
+        """Arrays for the worst case. Pages that are never written take no memory."""
         nodes, maps = len(self._tree.roles), len(self._tree.wanted.maps)
         cells, room = (count, nodes), (maps, size // _SHORTEST_ENTRY + 1)
         fields = FieldArrays(

@@ -14,7 +14,7 @@ U64 = np.uint64
 DECLINED = -1
 QUOTE, BACKSLASH, MINUS, ZERO, COLON, COMMA = b'"\\-0:,'
 OPEN, CLOSE, OPEN_LIST, CLOSE_LIST = b"{}[]"
-DEEPEST = 40  # in wanted objects, and again below them: together well within the limit
+DEEPEST = 40  # levels of wanted objects, and as many below; the sum is under MAX_DEPTH
 
 _ONES, _TOPS, _SPACES, _QUOTES, _BACKSLASHES = (
     U64(0x0101010101010101 * byte) for byte in (1, 0x80, 32, QUOTE, BACKSLASH)
@@ -25,9 +25,9 @@ _TRUE, _FALSE, _NULL, _NAN, _INFINITY = (
 )
 _BYTE_PLACES = U64(0x0001020304050607)
 _POWERS = 10.0 ** np.arange(23)  # all that a double holds exactly
-_MOST_DIGITS = 18  # of which an int64 holds any number
+_MOST_DIGITS = 18  # any number of this many digits fits an int64
 _LONGEST_NUMBER = 100  # with an exponent of two digits, this is within a double's range
-_NO_DIGITS: Any = np.int64(0)  # For a literal, a part would be compiled once more.
+_NO_DIGITS: Any = np.int64(0)  # a literal 0 would make numba compile the callee a second time
 _EXACT = 2**53
 _SPLITTER = 2.0**27 + 1
 
@@ -46,7 +46,7 @@ def past_space(text: Bytes, at: int) -> int:
 
 @inlined
 def first_bytes(word: Any, count: int) -> Any:
-    """For a count from 1 to 8."""
+    """Keep a word's first `count` bytes, from 1 to 8, and zero the rest."""
     return word & (~U64(0) >> U64(64 - 8 * count))
 
 
@@ -61,10 +61,11 @@ def digest(words_at: Hashes, start: int, end: int, seed: int) -> Any:
 
 @inlined
 def past_string(text: Bytes, words_at: Hashes, at: int) -> int:
-    """From just after the opening quote, eight bytes at a time."""
+    """Skip a string from just after its opening quote, eight bytes at a time."""
     while at != DECLINED:
         word = words_at[U64(at)]
-        # The lowest mark is true, whatever its borrow does to those above it.
+        # Set the top bit of each quote, backslash, control or non-ASCII byte. A borrow can set
+        # false marks, but only above a true one, so the lowest mark is always right.
         marks = (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES | word - _SPACES | word
         marks &= _TOPS
         if not marks:
@@ -80,7 +81,7 @@ def past_string(text: Bytes, words_at: Hashes, at: int) -> int:
 
 @called
 def _past_character(text: Bytes, at: int) -> int:
-    """An escape, or several bytes of UTF-8."""
+    """Skip one escape or one multi-byte UTF-8 character, checking that it is valid."""
     first, second = byte(text, at), byte(text, at + 1)
     if first == BACKSLASH and second != ord("u"):
         return at + 2 if second in (34, 92, 47, 98, 102, 110, 114, 116) else DECLINED
@@ -161,7 +162,7 @@ def _literal(words_at: Hashes, at: int, past_sign: int) -> tuple[int, int, float
 
 @called
 def _long_number(text: Bytes, start: int, point: int, end: int, mantissa: int) -> tuple[int, float]:
-    """The nearest double, as any correct parser gives, or NaN to leave the number to one."""
+    """The correctly rounded double, or NaN if the JSON parser must work it out."""
     if end == point + 1 or end - start > _LONGEST_NUMBER:
         return DECLINED, np.nan
     exponent, is_whole, first = min(0, point + 1 - end), end == point, start
@@ -206,7 +207,7 @@ def _long_quotient(mantissa: int, power: float) -> float:
 
 @called
 def past_container(text: Bytes, words_at: Hashes, at: int) -> int:
-    """Check an object or a list whose parts are not wanted. Each level is a bit, 1 for objects."""
+    """Validate and skip an object or a list. `levels` is a stack of bits: 1 object, 0 list."""
     levels, depth, is_first = 0, 0, False
     while depth <= DEEPEST:
         opener = byte(text, at)
