@@ -160,7 +160,7 @@ class UpsertEncoder(ChangeEncoder):
     ) -> list[Changes]:
         """Every id that a message names leaves the model, unless the message puts it back."""
         count = len(places)
-        kept = Hashed(np.zeros(count, np.uint64), np.zeros(count, np.bool_))
+        kept = Hashed.none(count)
         for each in encoded:
             kept.hashes[each.places], kept.given[each.places] = each.updates.keys, True
         if contents.named_ids and self._keys_are_ids is None and kept.given.any():

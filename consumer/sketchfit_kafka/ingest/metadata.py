@@ -9,12 +9,7 @@ import numpy as np
 from confluent_kafka import Message
 
 from sketchfit.core.hashing import hash_bytes
-from sketchfit.features.columns import (
-    Coded,
-    Column,
-    Members,
-    Packed,
-)
+from sketchfit.features.columns import Coded, Column, Members, Packed
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Hashes, Integers, starts_of
 from sketchfit_kafka.config import Config
@@ -118,7 +113,7 @@ class MessageMetadata:
     @cached_property
     def _hashes(self) -> tuple[Hashed, Faults]:
         count, seed = len(self._messages), self._reader.seed
-        whole, faults = Hashed(np.zeros(count, np.uint64), np.zeros(count, np.bool_)), Faults(count)
+        whole, faults = Hashed.none(count), Faults(count)
 
         def read(
             rows: Integers, hashing: Callable[..., Hashed], keys: Column | MessageTable
@@ -161,7 +156,7 @@ class BatchMetadata:
         return MessageKeys(lambda: np.ones(len(rows), np.bool_), lambda _: set())
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed:
-        return Hashed(np.zeros(len(rows), np.uint64), np.zeros(len(rows), np.bool_))
+        return Hashed.none(len(rows))
 
     def position_hashes(self, rows: Integers) -> Hashes:
         position = position_of(self._message)

@@ -32,6 +32,10 @@ class Hashed(NamedTuple):
     hashes: Hashes
     given: Flags  # where this is False, the row has no id and its hash is meaningless
 
+    @classmethod
+    def none(cls, count: int) -> "Hashed":
+        return cls(np.zeros(count, np.uint64), np.zeros(count, np.bool_))
+
 
 def hashed(
     column: Column, seed: int, faults: Faults, prefixes: list[bytes] | None = None

@@ -14,12 +14,7 @@ from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
 from sketchfit_kafka.ingest.decoders.binary import binary_tables
 from sketchfit_kafka.ingest.decoders.codec import JsonSchema
 from sketchfit_kafka.ingest.decoders.frame_advice import registry_advice
-from sketchfit_kafka.ingest.decoders.framing import (
-    Group,
-    PartName,
-    grouped,
-    schema_header,
-)
+from sketchfit_kafka.ingest.decoders.framing import Group, PartName, grouped, schema_header
 from sketchfit_kafka.ingest.decoders.json import JsonDecoder
 from sketchfit_kafka.ingest.failures import Message
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, check_size

@@ -4,7 +4,7 @@ import numpy as np
 
 from sketchfit.core.hashing import hash_ids
 from sketchfit.errors import RowError
-from sketchfit.features.columns import Column, taken
+from sketchfit.features.columns import Column
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Hashes, Integers
 from sketchfit_kafka.ingest.row_ids import Hashed, hashed
@@ -13,20 +13,19 @@ from sketchfit_kafka.ingest.row_ids import Hashed, hashed
 class FileMetadata:
     """The `RowMetadata` of one chunk. The id column, if there is one, is each row's key.
 
-    Rows without ids are numbered from `position`.
+    Rows whose id is missing or bad are marked in `faults`. Without an id column, rows are
+    numbered from `position`.
     """
 
-    def __init__(self, ids: Column | None, position: int, seed: int) -> None:
-        self._ids = ids
+    def __init__(self, ids: Column | None, position: int, seed: int, faults: Faults) -> None:
         self._position = position
         self._seed = seed
+        self._keys = Hashed.none(faults.count) if ids is None else hashed(ids, seed, faults)
+        if ids is not None:
+            faults.mark(~self._keys.given, RowError("missing_id", "the id is null or missing"))
 
     def key_hashes(self, rows: Integers, faults: Faults) -> Hashed:
-        if self._ids is None:
-            return Hashed(np.zeros(len(rows), np.uint64), np.zeros(len(rows), np.bool_))
-        keys = hashed(taken(self._ids, rows), self._seed, faults)
-        faults.mark(~keys.given, RowError("missing_id", "the id is null or missing"))
-        return keys
+        return Hashed(self._keys.hashes[rows], self._keys.given[rows])
 
     def position_hashes(self, rows: Integers) -> Hashes:
         return hash_ids(self._position + rows, self._seed)

@@ -139,6 +139,7 @@ class RowReader:
     def _encoded(self, chunk: Chunk, columns: _ImageColumns | None, position: int) -> FileRows:
         rows = np.arange(len(chunk.places))
         faults, tally = Faults(len(rows)), Tally()
+        metadata = FileMetadata(chunk.ids, position, self._settings.seed, faults)
         after = columns and self._raw(chunk, columns, faults)
         before = self._before and self._raw(chunk, self._before, faults)
         images = [
@@ -147,7 +148,6 @@ class RowReader:
             if raw
         ]
         contents = Contents(images, deletes=after is None)
-        metadata = FileMetadata(chunk.ids, position, self._settings.seed)
         changes = self._encoder.encode(contents, rows, metadata, faults, tally, absent_is_zero=True)
         for row, error in faults.errors():
             remedy = self._remedies.get(error.cause, error.remedy)
