@@ -184,6 +184,11 @@ def test_a_table_in_avro_is_read_through_its_schema(init, tmp_path, has_registry
         assert rows_held(config, service)[0] == len(TABLE) - 1
 
 
+def test_framed_messages_without_a_registry_name_the_flag(init):
+    _, error = init([(1, framed(1, b"\2"))], run=refusal)
+    assert "wire format, give --registry" in error and "[registry]" not in error
+
+
 def clicks(count, users, **fields):
     random = np.random.default_rng(0)
     return [
