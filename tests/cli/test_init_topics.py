@@ -10,7 +10,7 @@ import pytest
 from sketchfit.core.window import Panes
 from sketchfit_kafka.config import load_config
 from sketchfit_kafka.ingest.decoder import Decoder
-from sketchfit_kafka.survey import topic as sampling
+from sketchfit_kafka.profiling import topic as sampling
 from tests.cli.running import refusal, run, without
 from tests.ingest.local_registry import LocalRegistry, avro_bytes, framed
 
@@ -182,6 +182,11 @@ def test_a_table_in_avro_is_read_through_its_schema(init, tmp_path, has_registry
         config = with_where(tmp_path / "c.toml", "where = { deleted_at = [] }")
         assert config.settings.columns == ("visits", "spend")
         assert rows_held(config, service)[0] == len(TABLE) - 1
+
+
+def test_framed_messages_without_a_registry_name_the_flag(init):
+    _, error = init([(1, framed(1, b"\2"))], run=refusal)
+    assert "wire format, give --registry" in error and "[registry]" not in error
 
 
 def clicks(count, users, **fields):

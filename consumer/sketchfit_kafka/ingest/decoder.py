@@ -1,9 +1,11 @@
-"""The pipeline from Kafka messages to updates: decode, open the envelope, encode.
+"""The pipeline from Kafka messages to updates.
 
-Each stage works on columns and marks the rows that it cannot use. Only those are then worded.
+A decoder turns bytes into a table of columns. An envelope finds the rows and their ops in that
+table. The encoder turns those rows into updates. Each stage marks the rows that it cannot use, and
+carries on with the rest.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -28,33 +30,27 @@ from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.json import WORTH_SCANNING, load_scanner
 from sketchfit_kafka.ingest.decoders.payloads import PayloadDecoder
-from sketchfit_kafka.ingest.encoding import ChangeEncoder, Changes, joined
-from sketchfit_kafka.ingest.envelopes.base import Envelope
+from sketchfit_kafka.ingest.encoding import Changes
 from sketchfit_kafka.ingest.envelopes.batch import BatchEnvelope
-from sketchfit_kafka.ingest.envelopes.debezium import DebeziumEnvelope
-from sketchfit_kafka.ingest.envelopes.flat import FlatEnvelope
-from sketchfit_kafka.ingest.envelopes.native import NativeEnvelope
-from sketchfit_kafka.ingest.failures import Halt
+from sketchfit_kafka.ingest.failures import HaltError
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES
-from sketchfit_kafka.ingest.origins import BatchOrigins, KeyReader, MessageOrigins
+from sketchfit_kafka.ingest.metadata import BatchMetadata, KeyReader, MessageMetadata
+from sketchfit_kafka.ingest.stages import STAGES
 
-_ENVELOPES: dict[str, Callable[[Config], Envelope]] = {
-    "json": NativeEnvelope,
-    "flat": FlatEnvelope,
-    "debezium": DebeziumEnvelope,
-}
-# So many wanted fields are decoded at a time, and about as many bytes as one message may have.
+# Bounds memory: the most fields (messages × wanted fields) that are decoded at a time.
 _MOST_FIELDS = 1 << 21
 
 
 class Rejection(NamedTuple):
-    place: int  # in its batch
+    place: int  # the message's index in its batch
     message: Message
     error: RowError
 
 
-class HaltAt(Halt):
-    def __init__(self, halt: Halt, message: Message) -> None:
+class HaltAt(HaltError):
+    """A `HaltError`, with the message that caused it."""
+
+    def __init__(self, halt: HaltError, message: Message) -> None:
         super().__init__(halt.cause, str(halt))
         self.message = message
 
@@ -64,25 +60,24 @@ class Batch:
     messages: int
     bytes: int
     parts: list[tuple[Updates, Floats | None]] = field(default_factory=list)  # with event times
-    places: list[Integers] = field(default_factory=list)  # by part, each update's message
+    places: list[Integers] = field(default_factory=list)  # each update's message, by part
     rejections: list[Rejection] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    example: dict[str, object] | None = None  # one row, with its unused fields too
+    example: dict[str, object] | None = None  # one whole row, to spot misspelt field names in
 
 
 class Decoder:
     def __init__(self, config: Config) -> None:
-        self._settings = config.settings
-        self._upserts = not config.settings.kind.is_linear
-        self._envelope = _ENVELOPES[config.input.format](config)
+        stages = STAGES[config.settings.updates]
+        self._envelope = stages.envelopes[config.input.format](config)
         self._batch_envelope = BatchEnvelope(config)
         self._values = PayloadDecoder(config, self._envelope.wanted, "value")
         self._batches = arrow.BatchDecoder(config)
-        self._keys = KeyReader(config)
-        self._encoder = ChangeEncoder(config)
+        self._keys = KeyReader(config, stages.json_key_starts)
+        self._encoder = stages.encoder(config.settings, config.window)
 
     def warm_up(self) -> None:
-        """Start loading or compiling the kernels. Until they are ready, all takes the plain way."""
+        """Start loading or compiling the kernels. The slower Python paths serve until then."""
         load_in_background(load_all_kernels)
 
     def decode(self, messages: Sequence[Message]) -> Batch:
@@ -98,14 +93,14 @@ class Decoder:
                 bodies = values.among(np.arange(start, end))
                 parts = self._single_messages(run, bodies, faults, batch)
             if parts:
-                places, updates, times = joined(parts, in_order=self._upserts)
+                places, updates, times = self._encoder.joined(parts)
                 batch.places.append(start + (0 * places if start in batches else places))
                 batch.parts.append((updates, times))
             batch.rejections += (Rejection(start + at, run[at], why) for at, why in faults.errors())
         return batch
 
     def _runs(self, sizes: Integers, batches: set[int]) -> Iterator[tuple[int, int]]:
-        """The messages that are read together. An Arrow batch is read alone."""
+        """Cut the messages into ranges small enough to decode at once. An Arrow batch is alone."""
         most = 1 + _MOST_FIELDS // len(self._envelope.wanted.fields)
         filled = np.flatnonzero(np.diff(np.cumsum(sizes) // MAX_MESSAGE_BYTES)) + 1
         cuts = {*range(0, len(sizes), most), len(sizes), *filled.tolist()}
@@ -117,44 +112,49 @@ class Decoder:
         envelope = self._envelope
         try:
             tables = self._values.decode(messages, values, faults)
-        except Halt as halt:
+        except HaltError as halt:
             raise HaltAt(halt, messages[halt.row]) from None
         as_json, is_left = np.zeros((2, len(messages)), np.bool_)
         as_json[:], is_left[:] = envelope.json_keys(None), True
         for places, table in tables:
             as_json[places], is_left[places] = envelope.json_keys(table), False
-        # A message that cannot be decoded is a tombstone too: under upserts, it erases its key.
+        # Treat a message that cannot be decoded as a tombstone: under upserts, it erases its key.
         if len(places := np.flatnonzero(is_left)):
             tables.append(Decoded(places, DocumentTable([None] * len(places), envelope.wanted)))
 
-        origins, parts = MessageOrigins(self._keys, messages, as_json), []
+        metadata, parts = MessageMetadata(self._keys, messages, as_json), []
         for places, table in tables:
             marks = Faults(len(places))
             try:
-                opened = envelope.open(table, origins.keys(places), marks)
-            except Halt as halt:
+                contents = envelope.open(table, metadata.keys(places), marks)
+            except HaltError as halt:
                 raise HaltAt(halt, messages[places[halt.row]]) from None
             parts += self._encoder.encode(
-                opened, places, origins, marks, batch.tally, absent_is_zero=envelope.absent_is_zero
+                contents,
+                places,
+                metadata,
+                marks,
+                batch.tally,
+                absent_is_zero=envelope.absent_is_zero,
             )
             faults.absorb(marks, places)
-            if batch.example is None and opened.images and len(rows := opened.images[-1].rows):
+            if batch.example is None and contents.images and len(rows := contents.images[-1].rows):
                 batch.example = envelope.example(table, int(rows[0]))
         return parts
 
     def _arrow_batch(
         self, message: Message, value: bytes, faults: Faults, batch: Batch
     ) -> list[Changes]:
-        envelope, origins = self._batch_envelope, BatchOrigins(self._keys, message)
+        envelope, metadata = self._batch_envelope, BatchMetadata(self._keys, message)
         try:
             with rejecting_damage():
                 table = self._batches.decode(value)
                 rows, marks = np.arange(len(table)), Faults(len(table))
-                opened = envelope.open(table, origins.keys(rows), marks)
+                contents = envelope.open(table, metadata.keys(rows), marks)
                 parts = self._encoder.encode(
-                    opened,
+                    contents,
                     rows,
-                    origins,
+                    metadata,
                     marks,
                     batch.tally,
                     absent_is_zero=envelope.absent_is_zero,
@@ -164,24 +164,22 @@ class Decoder:
             return []
         for row, why in marks.errors():
             faults.mark(0, RowError(why.cause, f"row {row} of the batch: {why}"))
-            # It is rejected whole, so under upserts it erases every row that it names.
-            erased = (self._encoder.erasing(each.places, each.updates.keys) for each in parts)
-            return list(erased) if self._upserts else []
+            return self._encoder.rejected(parts)
         return parts
 
 
 def load_all_kernels() -> None:
-    """Any that is left out here would be compiled while a batch waits."""
+    """Run every kernel once. One that is missed here would compile while a batch waits."""
     load_kernels()
     load_scanner()
     ids = Packed.of([b"id"])
     hash_packed(ids.data, ids.starts, 0)
     keys, ones = hash_ids(np.arange(2), 0), np.ones(2, np.int8)
-    list(Updates(keys, ones, ones, np.ones((2, 2), order="F")).pieces())  # as the encoder lays them
+    list(Updates(keys, ones, ones, np.ones((2, 2), order="F")).pieces())  # the encoder's layout
 
 
 def _arrow_batches(messages: Sequence[Message], values: Bodies) -> set[int]:
-    """A JSON object is never a batch, so most messages' headers need no look."""
+    """Which messages are Arrow batches. Headers are slow to read, so JSON objects are skipped."""
     places: Iterable[int] = range(len(values))
     if len(values) >= WORTH_SCANNING:
         places = np.flatnonzero(values.first_bytes != ord("{")).tolist()

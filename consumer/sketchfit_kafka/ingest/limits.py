@@ -1,4 +1,4 @@
-"""Bounds on one message, checked before the work that they guard."""
+"""Limits on one message. Each is checked before the memory or time would be spent."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from sketchfit.errors import RowError
 MAX_MESSAGE_BYTES = 8 << 20
 MAX_DEPTH = 100
 MAX_ID_BYTES = 4096
-# In Avro or Protobuf, where one byte can stand for a whole record.
+# For Avro and Protobuf, where one byte can stand for a whole record, so size is no bound.
 MAX_VALUES = 1_000_000
 
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
@@ -25,8 +25,8 @@ def too_large(size: int) -> RowError:
     )
 
 
-def check_json_depth(data: bytes) -> None:
-    """Refuse deep nesting without parsing, so that no parser's own stack decides the limit."""
+def check_json_depth(data: bytes, what: str = "the message") -> None:
+    """Count brackets outside strings, so that the limit does not depend on a parser's stack."""
     if len(data) <= MAX_DEPTH or data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
         return
     unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
@@ -34,7 +34,7 @@ def check_json_depth(data: bytes) -> None:
     quotes = marks == ord('"')
     steps = marks[~(quotes | np.logical_xor.accumulate(quotes))]
     if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
-        raise too_deep()
+        raise too_deep(what)
 
 
 def check_depth(value: object) -> None:
@@ -53,8 +53,8 @@ def check_depth(value: object) -> None:
         raise too_deep()
 
 
-def too_deep() -> RowError:
-    return RowError("too_deep", f"the message is nested more than {MAX_DEPTH} levels deep")
+def too_deep(what: str = "the message") -> RowError:
+    return RowError("too_deep", f"{what} is nested more than {MAX_DEPTH} levels deep")
 
 
 def too_many_values() -> RowError:

@@ -1,4 +1,4 @@
-"""Columns of ids, and tables of Kafka keys, as the hashes that a sketch knows rows by."""
+"""Hashes id columns and Kafka keys into the 64-bit keys by which a sketch identifies rows."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,8 +19,8 @@ from sketchfit.features.columns import (
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Flags, Hashes
 from sketchfit_kafka.ingest.columns import ids_in
-from sketchfit_kafka.ingest.decoders.base import Table
-from sketchfit_kafka.ingest.decoders.documents import opened
+from sketchfit_kafka.ingest.decoders.base import MessageTable
+from sketchfit_kafka.ingest.decoders.lookup import unwrapped
 from sketchfit_kafka.ingest.decoders.values import plain_value
 from sketchfit_kafka.ingest.ids import id_of
 from sketchfit_kafka.ingest.limits import MAX_ID_BYTES
@@ -30,13 +30,17 @@ _EXTENDED_JSON = '{"$'
 
 class Hashed(NamedTuple):
     hashes: Hashes
-    given: Flags  # elsewhere, the hash means nothing
+    given: Flags  # where this is False, the row has no id and its hash is meaningless
+
+    @classmethod
+    def none(cls, count: int) -> "Hashed":
+        return cls(np.zeros(count, np.uint64), np.zeros(count, np.bool_))
 
 
 def hashed(
     column: Column, seed: int, faults: Faults, prefixes: list[bytes] | None = None
 ) -> Hashed:
-    """A column of ids, of which some may be missing."""
+    """Hash a column of ids, of which some may be missing."""
     given = ~missing_in(column)
     rows = np.flatnonzero(given)
     present = column if len(rows) == len(given) else taken(column, rows)
@@ -58,7 +62,7 @@ def hashed(
 
 
 def _hashed_at_once(column: Column, seed: int) -> Hashes | None:
-    """Whole numbers or texts, or None if any id needs a closer look."""
+    """The fast path, for whole numbers or texts. None if any id must be checked on its own."""
     if isinstance(column, Coded):
         texts: Any = column.distinct
         if not isinstance(texts, Packed):
@@ -78,8 +82,10 @@ def _hashed_at_once(column: Column, seed: int) -> Hashes | None:
     return hash_ids(column, seed) if column.dtype.kind in "iu" else None
 
 
-def hashed_keys(keys: Table, seed: int, faults: Faults, prefixes: list[bytes] | None) -> Hashed:
-    """Structured Kafka keys. Here even empty text is an id, as a primary key may be."""
+def hashed_keys(
+    keys: MessageTable, seed: int, faults: Faults, prefixes: list[bytes] | None
+) -> Hashed:
+    """Hash structured Kafka keys. Empty text counts as an id here, since a primary key may be."""
     if (column := _only_field(keys)) is not None:
         return hashed(column, seed, faults, prefixes)
     documents = Coded(np.arange(len(keys)), list(map(keys.document, range(len(keys)))))
@@ -89,8 +95,8 @@ def hashed_keys(keys: Table, seed: int, faults: Faults, prefixes: list[bytes] | 
     return Hashed(hash_bytes(texts, seed), np.array([type(each) is bytes for each in ids]))
 
 
-def _only_field(keys: Table) -> Column | None:
-    """The usual key has one field, which holds a number or plain text."""
+def _only_field(keys: MessageTable) -> Column | None:
+    """The fast path: the column of keys that all have one field, a number or plain text."""
     members = keys.members(())
     column: Column
     if not isinstance(members, Members):
@@ -109,7 +115,7 @@ def _only_field(keys: Table) -> Column | None:
 
 
 def _id_of_key(key: Any) -> bytes | None:
-    if isinstance(key, list):  # a key's columns in their own order, as changefeeds write them
+    if isinstance(key, list):  # changefeeds write a key as a list; keep its order
         key = {f"{index:09}": part for index, part in enumerate(key)}
     if isinstance(key, dict):
         key = {name: _key_part(part) for name, part in key.items()}
@@ -119,5 +125,5 @@ def _id_of_key(key: Any) -> bytes | None:
 def _key_part(part: Any) -> Any:
     """MongoDB's key holds its id as the text of extended JSON."""
     is_extended = isinstance(part, str) and part.startswith(_EXTENDED_JSON)
-    plain = plain_value(opened(part) if is_extended else part)
+    plain = plain_value(unwrapped(part) if is_extended else part)
     return part if isinstance(plain, dict) else plain

@@ -15,33 +15,33 @@ from sketchfit.features.slots import Slot, number_in
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.columns import ids_in
-from sketchfit_kafka.ingest.files.rows import Image, Rows
+from sketchfit_kafka.ingest.files.rows import FileRows, RawRows
 from sketchfit_kafka.ingest.files.table import Table
 from sketchfit_kafka.ingest.labels import label_parser
-from sketchfit_kafka.ingest.origins import JSON_KEY_STARTS
 
-# A default broker takes a little more than this, with a message's headers.
+# Just under a default broker's limit, to leave room for headers.
 LARGEST_MESSAGE = 990_000
 
 _ENCODE = msgspec.json.Encoder().encode
 
 
-class Outgoing(NamedTuple):
+class FileMessage(NamedTuple):
     key: bytes | None
     value: bytes | None
     rows: int = 1
 
 
-Writer = Callable[[Rows], Iterator[Outgoing]]
+Writer = Callable[[FileRows], Iterator[FileMessage]]
+KeyOf = Callable[[bytes | None], bytes | None]  # from a row's id to its message's key
 
 
-def tombstones(rows: Rows, config: Config) -> Iterator[Outgoing]:
-    """They delete in any format, and let compaction erase the rows from the topic too."""
-    return (Outgoing(key, None) for key in _keys(_ids(rows), config))
+def tombstones(rows: FileRows, key_of: KeyOf) -> Iterator[FileMessage]:
+    """Tombstones delete in any format, and let compaction erase the rows from the topic too."""
+    return (FileMessage(key, None) for key in map(key_of, _ids(rows)))
 
 
-def check_sizes(table: Table, rows: Rows, write: Writer) -> None:
-    """Only long texts or very many long names can make a row too large, once JSON escapes them."""
+def check_sizes(table: Table, rows: FileRows, write: Writer) -> None:
+    """Refuse a row whose message is too large. Rows are written out only if one might be."""
     columns = [c for image in (rows.after, rows.before) if image for c in image.features.items()]
     longest = sum(len(name) + 40 + _longest_text(column) for name, column in columns)
     row = 0
@@ -53,9 +53,9 @@ def check_sizes(table: Table, rows: Rows, write: Writer) -> None:
 
 
 def sendable(feature: Feature, column: Column) -> NDArray[Any]:
-    """A checked column, before any fill, clip or transform: those are the service's to apply.
+    """A feature's values to send. Fill, clip and transform are left for the service to apply.
 
-    Categories are texts, with None for missing, and numbers are floats, with NaN.
+    Categories are texts, with None for missing. Numbers are floats, with NaN for missing.
     """
     slot = Slot(feature, 0)
     if feature.is_category:
@@ -69,7 +69,7 @@ def is_whole(values: Floats) -> bool:
     return bool(np.abs(values).max() < 2**53 and (values == np.floor(values)).all())
 
 
-def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
+def own_messages(rows: FileRows, config: Config, op: str) -> Iterator[FileMessage]:
     assert rows.after is not None
     features = config.settings.features
     befores = _images(rows.before, features) if rows.before else repeat(None)
@@ -80,10 +80,10 @@ def own_messages(rows: Rows, config: Config, op: str) -> Iterator[Outgoing]:
             message = {"op": op, **message}
         if before is not None:
             message["before"] = before
-        yield Outgoing(key, _ENCODE(message))
+        yield FileMessage(key, _ENCODE(message))
 
 
-def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
+def flat_events(rows: FileRows, config: Config, key_of: KeyOf) -> Iterator[FileMessage]:
     source, image = config.input, rows.after
     assert image is not None
     positive = 1 if source.positive is None else source.positive
@@ -95,11 +95,11 @@ def flat_events(rows: Rows, config: Config) -> Iterator[Outgoing]:
         fields.setdefault(source.id, [(id or b"").decode(errors="replace") for id in ids])
     if source.time is not None and image.times is not None:
         fields.setdefault(source.time, image.times.tolist())
-    for name, column in rows.deciding.items():
+    for name, column in rows.where_columns.items():
         fields.setdefault(name, as_array(column).tolist())
-    for key, values in zip(_keys(ids, config), zip(*fields.values(), strict=True), strict=True):
+    for key, values in zip(map(key_of, ids), zip(*fields.values(), strict=True), strict=True):
         row = dict(zip(fields, values, strict=True))
-        yield Outgoing(key, _ENCODE({source.row: row} if source.row else row))
+        yield FileMessage(key, _ENCODE({source.row: row} if source.row else row))
 
 
 def _longest_text(column: Column) -> int:
@@ -108,17 +108,7 @@ def _longest_text(column: Column) -> int:
     return max((len(each) for each in coded(column).distinct if isinstance(each, str)), default=0)
 
 
-def _keys(ids: Sequence[bytes | None], config: Config) -> Sequence[bytes | None]:
-    """A key that would be read as JSON is quoted, so that it gives the text of the id field."""
-    if config.input.id is None or config.settings.kind.is_linear:
-        return ids
-    return [
-        _ENCODE(id.decode(errors="replace")) if id and id[0] in JSON_KEY_STARTS else id
-        for id in ids
-    ]
-
-
-def _ids(rows: Rows) -> Sequence[bytes | None]:
+def _ids(rows: FileRows) -> Sequence[bytes | None]:
     return (
         [None] * len(rows.places)
         if rows.ids is None
@@ -126,7 +116,7 @@ def _ids(rows: Rows) -> Sequence[bytes | None]:
     )
 
 
-def _images(image: Image, features: Sequence[Feature]) -> list[dict[str, Any]]:
+def _images(image: RawRows, features: Sequence[Feature]) -> list[dict[str, Any]]:
     cells: list[dict[str, Any]] = [{} for _ in image.labels]
     for feature in features:
         if (name := feature.name) in image.features:

@@ -1,5 +1,6 @@
 """Many updates in one message: an Arrow IPC stream whose columns are our JSON's fields."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def is_batch(headers: Any) -> bool:
 class BatchDecoder:
     def __init__(self, config: Config) -> None:
         self._streams = StreamReader()
-        # In these formats even a feature with no column takes room, for its fill.
+        # In flat and Debezium input, a feature with no column is filled in, which takes memory too.
         self._least_width = 0 if config.input.format == "json" else len(config.settings.features)
 
     def decode(self, data: bytes) -> "BatchTable":
@@ -37,7 +38,7 @@ class BatchDecoder:
 
 
 class BatchTable:
-    """A `Table` whose layout is checked already. Rows share columns, so a null one is absent."""
+    """A `MessageTable` over a checked batch. Rows share columns, so null stands for absent."""
 
     def __init__(self, columns: Arrays) -> None:
         self._columns = columns
@@ -49,7 +50,7 @@ class BatchTable:
     def column(self, path: Path) -> Column:
         if (array := self._array(path)) is None:
             return self._nothing()
-        return id_column_in(array) if path == ("id",) else column_in(array)
+        return self._ids if path == ("id",) else column_in(array)
 
     def kinds(self, path: Path) -> Integers:
         if not path or (array := self._array(path)) is None:
@@ -66,7 +67,7 @@ class BatchTable:
         array = self._array(path)
         return {} if array is None else {n: column_in(a) for n, a in fields_of(array).items()}
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         return self._nothing()
 
     def document(self, row: int) -> Any:
@@ -77,6 +78,10 @@ class BatchTable:
 
     def wrapped(self) -> Flags:
         return np.zeros(self._count, np.bool_)
+
+    @cached_property
+    def _ids(self) -> Column:
+        return id_column_in(self._columns["id"])
 
     def _nothing(self) -> Column:
         return Coded(np.zeros(self._count, np.int8), [None])

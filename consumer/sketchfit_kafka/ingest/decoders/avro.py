@@ -10,37 +10,38 @@ from fastavro import _read_py
 from fastavro.read import LOGICAL_READERS
 
 from sketchfit.errors import RowError, quoted
+from sketchfit_kafka.ingest.decoders.binary_scan.avro import AvroScanner
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Cursors
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part
 from sketchfit_kafka.ingest.decoders.connect import DATE_NAMES
-from sketchfit_kafka.ingest.decoders.lockstep.avro import AvroScanner
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Lanes
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part
 from sketchfit_kafka.ingest.decoders.numbers import scaled_decimal, widened
 from sketchfit_kafka.ingest.decoders.values import Days
 from sketchfit_kafka.ingest.limits import MAX_VALUES, check_depth, too_deep, too_many_values
 
-_OURS = "sketchfit"
+_OUR_TYPE = "sketchfit"
 _DAYS = "sketchfit-days"
 
 
 def _logical(value: Any, schema: Any, _: object = None) -> Any:
-    """A time past the year 9999, say, stays a number: it matters only if the field is used."""
+    """Convert a logical type. A value out of range stays raw, since its field may be unused."""
     if schema["type"] == "float":
         return widened(value)
-    if schema[_OURS] == _DAYS and isinstance(value, int):
+    if schema[_OUR_TYPE] == _DAYS and isinstance(value, int):
         return Days(value)
-    if schema[_OURS] == "decimal" and isinstance(value, bytes):
+    if schema[_OUR_TYPE] == "decimal" and isinstance(value, bytes):
         scale = schema.get("scale", 0)
         return scaled_decimal(value, scale) if type(scale) is int else value
-    read: Any = LOGICAL_READERS.get(f"{schema['type']}-{schema[_OURS]}")
+    read: Any = LOGICAL_READERS.get(f"{schema['type']}-{schema[_OUR_TYPE]}")
     try:
         return read(value, schema, None) if read else value
     except (ValueError, OverflowError):
         return value
 
 
-# fastavro finds readers by "<type>-<logical type>". Only schemas that we rewrite name this one.
+# fastavro looks up readers by "<type>-<logical type>". Only the schemas that we rewrite use our
+# logical type, so other users of fastavro in this process are not affected.
 _TYPES = ("float", "int", "long", "string", "bytes", "fixed")
-LOGICAL_READERS.update({f"{kind}-{_OURS}": _logical for kind in _TYPES})
+LOGICAL_READERS.update({f"{kind}-{_OUR_TYPE}": _logical for kind in _TYPES})
 
 
 class _CountedStream(io.BytesIO):
@@ -56,14 +57,15 @@ class _CountedStream(io.BytesIO):
 
 
 class AvroCodec:
-    """`references` holds the text of the schemas that this one names, each after those it needs."""
+    """`references` has the text of each schema that this one needs, in dependency order."""
 
     def __init__(self, text: str | bytes, references: Mapping[str, str]) -> None:
         named: dict[str, Any] = {}
         try:
             for each in references.values():
                 fastavro.parse_schema(_with_our_readers(json.loads(each)), named)
-            # Only a record carries its named types along, and a topic may hold a union of them.
+            # fastavro keeps named types only with a record, and the schema may be a union, so wrap
+            # it.
             field = {"name": "value", "type": json.loads(text)}
             outer = {"type": "record", "name": "_Sketchfit", "fields": [field]}
             parsed: Any = fastavro.parse_schema(_with_our_readers(outer), named)
@@ -77,7 +79,7 @@ class AvroCodec:
             raise RowError("unknown_schema", "it has an array whose items take no bytes")
         self._outer = parsed
         self.schema: Any = self._outer["fields"][0]["type"]
-        self._scanner = AvroScanner(named, _OURS, _logical)
+        self._scanner = AvroScanner(named, _OUR_TYPE, _logical)
         # The compiled reader overflows the C stack on deeply nested data, killing the process.
         library: Any = _read_py if self._is_recursive else fastavro
         self._read = library.schemaless_reader
@@ -98,9 +100,9 @@ class AvroCodec:
             check_depth(value)
         return value
 
-    def scan(self, lanes: Lanes) -> list[Part]:
-        parts = self._scanner.scan(self.schema, lanes)
-        lanes.decline(lanes.at != lanes.ends)
+    def scan(self, cursors: Cursors) -> list[Part]:
+        parts = self._scanner.scan(self.schema, cursors)
+        cursors.decline(cursors.at != cursors.ends)
         return parts
 
 
@@ -109,13 +111,14 @@ def _mismatch(reason: str) -> RowError:
 
 
 def _with_our_readers(schema: Any) -> Any:
+    """Rewrite a schema so that `_logical` reads its floats and logical types."""
     match schema:
         case "float" | {"type": "float"}:
-            return {"type": "float", "logicalType": _OURS}
+            return {"type": "float", "logicalType": _OUR_TYPE}
         case {"type": str(kind), "logicalType": logical} if kind in _TYPES:
-            return {**schema, "logicalType": _OURS, _OURS: logical}
+            return {**schema, "logicalType": _OUR_TYPE, _OUR_TYPE: logical}
         case {"type": "int", "connect.name": name} if name in DATE_NAMES:
-            return {"type": "int", "logicalType": _OURS, _OURS: _DAYS}
+            return {"type": "int", "logicalType": _OUR_TYPE, _OUR_TYPE: _DAYS}
         case {"type": "record" | "error", "fields": fields}:
             # Defaults are never used, so one that fastavro finds wrong must not matter.
             fields = [{"name": f["name"], "type": _with_our_readers(f["type"])} for f in fields]
@@ -159,7 +162,7 @@ def _names_within(schema: Any, named: Mapping[str, Any], found: set[str]) -> set
 
 
 def _is_array_of_nothing(schema: Any, named: Mapping[str, Any]) -> bool:
-    """Whether a few bytes could claim billions of items."""
+    """An array whose items take no bytes lets a tiny message claim billions of them."""
     return (
         isinstance(schema, dict) and "items" in schema and _takes_no_bytes(schema["items"], named)
     )

@@ -1,4 +1,4 @@
-"""What a decoder is given and what it returns. It knows an encoding, and no shape of message."""
+"""The input and output of a decoder. A decoder knows an encoding, but not what fields mean."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sketchfit.features.columns import Column, Members
-from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Bytes, Flags, Integers, starts_of
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup
 
-# Names from the top of a message down, such as ("after", "card.age"). A name with dots is the
-# field of just that name, or else a path of its own. The empty path is the message itself.
+# Names from the top of a message down, such as ("after", "card.age"). `lookup.py` says how each
+# is found. The empty path is the message itself.
 Path = tuple[str, ...]
 
 ABSENT, NULL, OBJECT, OTHER = range(4)
@@ -20,17 +20,16 @@ ABSENT, NULL, OBJECT, OTHER = range(4)
 
 @dataclass(frozen=True)
 class Wanted:
-    """All that will be asked of the tables, so that a decoder may pass over the rest."""
+    """The paths that will be read from the tables, so that a decoder can skip all others."""
 
     fields: tuple[Path, ...]  # for `column` and `kinds`
     maps: tuple[Path, ...] = ()  # for `members`
-    is_closed: bool = False  # whether `strangers` will be asked for. Names are then exact.
+    is_strict: bool = False  # names must be exact, and `unknown_fields` will be called
 
     @cached_property
-    def names(self) -> frozenset[str]:
-        """Every name in every path, whole and split at its dots."""
-        whole = {name for path in (*self.fields, *self.maps) for name in path}
-        return frozenset(whole.union(*(name.split(".") for name in whole)))
+    def lookup(self) -> FieldLookup:
+        names = (name for path in (*self.fields, *self.maps) for name in path)
+        return FieldLookup(names, is_strict=self.is_strict)
 
     def children(self, path: Path) -> frozenset[str]:
         paths = (*self.fields, *self.maps)
@@ -38,7 +37,7 @@ class Wanted:
 
 
 class Bodies(list[bytes]):
-    """Messages' bytes, with what several stages need of them worked out once."""
+    """A list of messages' bytes, which caches their lengths and their concatenation."""
 
     @classmethod
     def of(cls, bodies: Sequence[bytes]) -> "Bodies":
@@ -46,7 +45,7 @@ class Bodies(list[bytes]):
 
     @classmethod
     def with_nulls(cls, parts: Iterable[bytes | None]) -> "Bodies":
-        """A null becomes no bytes."""
+        """A null key or value becomes empty bytes."""
         bodies = cls(parts)  # type: ignore[arg-type]
         try:
             _ = bodies.lengths
@@ -60,7 +59,7 @@ class Bodies(list[bytes]):
 
     @cached_property
     def joined(self) -> bytes:
-        """With a zero byte after each, and room to read a whole word at any of their bytes."""
+        """A zero byte follows each body, and padding lets 8 bytes be read at any position."""
         return b"\0".join([*self, bytes(16)])
 
     @property
@@ -68,7 +67,7 @@ class Bodies(list[bytes]):
         return np.frombuffer(self.joined, np.uint8)[starts_of(self.lengths + 1)[:-1]]
 
     def among(self, rows: Integers) -> "Bodies":
-        """These rows, which are in order."""
+        """The bodies at these indexes, which must be in ascending order."""
         if len(rows) == len(self):
             return self
         taken = Bodies(map(self.__getitem__, rows.tolist()))
@@ -76,8 +75,8 @@ class Bodies(list[bytes]):
         return taken
 
 
-class Table(Protocol):
-    """Decoded messages, a row for each. A name is also found in another letter case."""
+class MessageTable(Protocol):
+    """Decoded messages, one row each. `lookup.py` says how a path's names are found."""
 
     def __len__(self) -> int: ...
 
@@ -90,24 +89,19 @@ class Table(Protocol):
     def members(self, path: Path) -> Members | Mapping[str, Column]:
         """The entries of a map, or the fields of a record. Other values have none."""
 
-    def strangers(self, path: Path) -> Column:
+    def unknown_fields(self, path: Path) -> Column:
         """The name of an unwanted field of the object at this path, or None."""
 
     def document(self, row: int) -> Any:
-        """One whole message as plain Python, for rare rules and for wording errors."""
+        """One whole message as plain Python. It is slow, so it is for rare cases and errors."""
 
     def schema(self, row: int) -> Any:
         """The schema in the message's Kafka Connect wrapper, or None."""
 
     def wrapped(self) -> Flags:
-        """Which messages have such a schema."""
+        """Which messages came in a Kafka Connect wrapper with a schema."""
 
 
 class Decoded(NamedTuple):
     rows: Integers  # which of the given messages, in order
-    table: Table
-
-
-class Decoder(Protocol):
-    def decode(self, bodies: Sequence[bytes], faults: Faults) -> list[Decoded]:
-        """Put each body in one table, or else mark it. Raises only `Halt` and `Unavailable`."""
+    table: MessageTable

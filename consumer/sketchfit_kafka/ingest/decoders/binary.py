@@ -1,4 +1,4 @@
-"""Messages of one Avro or Protobuf schema as tables: scanned at once, or else read one by one."""
+"""Decodes Avro or Protobuf messages of one schema: in bulk where possible, else one by one."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,13 +11,14 @@ from sketchfit.errors import RowError
 from sketchfit.features.faults import Faults
 from sketchfit.utils.arrays import Integers
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Buffer, TooCostly
+from sketchfit_kafka.ingest.decoders.binary_scan.table import BinaryScanTable
 from sketchfit_kafka.ingest.decoders.codec import Codec
 from sketchfit_kafka.ingest.decoders.documents import DocumentTable
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Buffer, TooCostly
-from sketchfit_kafka.ingest.decoders.lockstep.table import ScannedTable
+from sketchfit_kafka.ingest.decoders.lookup import list_index
 from sketchfit_kafka.ingest.limits import MAX_VALUES
 
-# A scan costs about as much for one message as the library does for this many.
+# A scan's fixed cost is about what the library takes to read this many messages.
 _WORTH_SCANNING = 32
 _KEPT_ITEMS = 32
 
@@ -25,13 +26,13 @@ _KEPT_ITEMS = 32
 def binary_tables(
     codec: Codec, wanted: Wanted, data: Sequence[bytes], faults: Faults, skip: int = 0
 ) -> list[Decoded]:
-    """`skip` is the size of the frame before each body."""
+    """`skip` is the number of framing bytes before each message's body."""
 
-    @lru_cache(1)  # a rule about one message may ask for it several times
+    @lru_cache(1)  # callers often ask for the same message several times in a row
     def document(row: int) -> Any:
         return codec.document(data[row][skip:])
 
-    def singly(rows: Integers) -> Decoded:
+    def one_by_one(rows: Integers) -> Decoded:
         pruner, pruned = _Pruner(wanted), {}
         for row in rows.tolist():
             try:
@@ -46,36 +47,38 @@ def binary_tables(
     if len(data) >= _WORTH_SCANNING:
         buffer = Buffer(Bodies.of(data))
         with suppress(TooCostly):
-            lanes = buffer.lanes()
-            lanes.decline(lanes.ends - lanes.at > MAX_VALUES)
-            lanes.skip(skip)
-            parts = codec.scan(lanes)
-            table = ScannedTable(buffer, parts, wanted, document, lambda rows: singly(rows).table)
+            cursors = buffer.cursors()
+            cursors.decline(cursors.ends - cursors.at > MAX_VALUES)
+            cursors.skip(skip)
+            parts = codec.scan(cursors)
+            table = BinaryScanTable(
+                buffer, parts, wanted, document, lambda rows: one_by_one(rows).table
+            )
             tables, left = [Decoded(table.rows, table)], np.flatnonzero(buffer.declined)
     if len(left):
-        tables.append(singly(left))
+        tables.append(one_by_one(left))
     return [each for each in tables if len(each.rows)]
 
 
 class _Pruner:
     """Drops the nested values that no wanted path can reach.
 
-    A few bytes may stand for very many values, and a batch holds many messages.
+    A few bytes can decode to very many values, so keeping a whole batch could fill memory.
     """
 
     def __init__(self, wanted: Wanted) -> None:
-        self._names = {name.casefold() for name in wanted.names}
-        indexes = {int(name) for name in wanted.names if name.isdecimal() and len(name) < 10}
-        self._indexes, self._items = indexes, max({_KEPT_ITEMS, *indexes}) + 1
+        self._lookup = lookup = wanted.lookup
+        self._indexes = {i for i in map(list_index, lookup.names) if i is not None}
+        self._items = max({_KEPT_ITEMS, *self._indexes}) + 1
 
     def pruned(self, value: Any) -> Any:
         if isinstance(value, dict):
-            is_lone = len(value) == 1  # a path may pass through it unnamed
+            may_be_wrapper = len(value) == 1  # a path passes through a wrapper without naming it
             return {
-                name: self._kept(each, is_lone or name.casefold() in self._names)
+                key: self._kept(each, may_be_wrapper or self._lookup.is_wanted(key))
                 if isinstance(each, dict | list)
                 else each
-                for name, each in value.items()
+                for key, each in value.items()
             }
         if isinstance(value, list):
             items = enumerate(value[: self._items])
@@ -85,7 +88,7 @@ class _Pruner:
     def _kept(self, value: Any, is_wanted: bool) -> Any:
         if is_wanted or not isinstance(value, dict | list):
             return self.pruned(value)
-        # A decimal that carries its scale, or a date, is a small record of plain values.
+        # Keep small flat records, since they may be a decimal with its scale, or a date.
         if isinstance(value, dict) and len(value) <= 3:
             return value if {dict, list}.isdisjoint(map(type, value.values())) else []
         return []

@@ -1,4 +1,4 @@
-"""Keys or values in any encoding: each goes to the decoder that its framing calls for."""
+"""Sends each key or value to the decoder that its framing calls for."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,12 +13,8 @@ from sketchfit_kafka.config import Config
 from sketchfit_kafka.ingest.decoders.base import Bodies, Decoded, Wanted
 from sketchfit_kafka.ingest.decoders.binary import binary_tables
 from sketchfit_kafka.ingest.decoders.codec import JsonSchema
-from sketchfit_kafka.ingest.decoders.framing import (
-    Group,
-    PartName,
-    grouped,
-    schema_header,
-)
+from sketchfit_kafka.ingest.decoders.frame_advice import registry_advice
+from sketchfit_kafka.ingest.decoders.framing import Group, PartName, grouped, schema_header
 from sketchfit_kafka.ingest.decoders.json import JsonDecoder
 from sketchfit_kafka.ingest.failures import Message
 from sketchfit_kafka.ingest.limits import MAX_MESSAGE_BYTES, check_size
@@ -27,14 +23,14 @@ if TYPE_CHECKING:
     from sketchfit_kafka.ingest.decoders.avro_file import AvroFile
     from sketchfit_kafka.ingest.decoders.registry import Registry
 
-_NEEDS_REGISTRY = "the message has a schema's id in a header and no bytes; set `url` in [registry]"
+_ONLY_A_HEADER = "the message has a schema's id in a header and no bytes"
 
 
 class PayloadDecoder:
-    """A message that is in no table and is not marked is a tombstone, or has a key of plain bytes.
+    """Decodes either the keys or the values of messages.
 
-    A binary key, such as a big-endian integer, may begin as a framed one does. So a key that
-    cannot be decoded is plain bytes too.
+    A value that is in no table and has no fault is a tombstone. A key that cannot be decoded is
+    never a fault, and is used as plain bytes: a big-endian integer can look like a framed key.
     """
 
     def __init__(self, config: Config, wanted: Wanted, part: PartName = "value") -> None:
@@ -49,7 +45,7 @@ class PayloadDecoder:
     def decode(
         self, messages: Sequence[Message], data: Sequence[bytes], faults: Faults
     ) -> list[Decoded]:
-        """`data` has no bytes for a null. Raises only `Halt` and `Unavailable`."""
+        """A null is empty bytes in `data`. Raises only `HaltError` and `Unavailable`."""
         is_value = self._part == "value"
         if not is_value and self._registry is None:
             return []
@@ -73,7 +69,7 @@ class PayloadDecoder:
         if is_value:
             for row in np.flatnonzero(is_left & (sizes == 0)).tolist():
                 if schema_header(messages[row], "value"):
-                    faults.mark(row, RowError("bad_json", _NEEDS_REGISTRY))
+                    faults.mark(row, RowError("bad_json", _ONLY_A_HEADER, registry_advice()))
             tables += self._unframed(data, np.flatnonzero(is_left & (sizes > 0)), faults)
         return tables
 

@@ -11,9 +11,9 @@ from google.protobuf.message_factory import GetMessageClass
 from sketchfit.errors import RowError
 from sketchfit.utils.arrays import Integers
 from sketchfit_kafka.ingest.decoders import proto_types
-from sketchfit_kafka.ingest.decoders.lockstep.lanes import Lanes
-from sketchfit_kafka.ingest.decoders.lockstep.parts import Part
-from sketchfit_kafka.ingest.decoders.lockstep.protobuf import scan
+from sketchfit_kafka.ingest.decoders.binary_scan.cursors import Cursors
+from sketchfit_kafka.ingest.decoders.binary_scan.parts import Part
+from sketchfit_kafka.ingest.decoders.binary_scan.protobuf import scan
 from sketchfit_kafka.ingest.decoders.numbers import widened
 from sketchfit_kafka.ingest.decoders.proto_files import build
 from sketchfit_kafka.ingest.limits import MAX_VALUES, too_many_values
@@ -22,7 +22,7 @@ _MAX_SLOTS = 16 * MAX_VALUES  # generous, since any byte of text may look like a
 
 
 class ProtobufCodec:
-    """`references` holds the files that this one imports, by name, each after those it needs."""
+    """`references` has each file that this one imports, by name, in dependency order."""
 
     def __init__(self, text: str, references: Mapping[str, str]) -> None:
         file = build(text, references)
@@ -40,22 +40,23 @@ class ProtobufCodec:
         except (DecodeError, UnicodeDecodeError) as error:
             raise _mismatch(type(error).__name__) from None
 
-    def scan(self, lanes: Lanes) -> list[Part]:
+    def scan(self, cursors: Cursors) -> list[Part]:
         """Scan the messages of each type in turn."""
-        lanes.decline(lanes.ends - lanes.at > self._surely_small)
-        # With one byte for each index, the count's zigzag form tells how long they all are.
-        sizes = 1 + (lanes.buffer.bytes.take(lanes.at) >> 1).astype(np.int64)
-        lanes.decline(sizes > 8)
-        indexes = lanes.skip(sizes)
-        heads, parts = lanes.buffer.heads(indexes), []
-        for head in np.unique(heads).tolist():
-            with lanes.only(heads == head) as some:
+        cursors.decline(cursors.ends - cursors.at > self._surely_small)
+        # A body starts with a zigzag count of message indexes. Assume that each takes one byte; a
+        # message where that is wrong is declined below.
+        sizes = 1 + (cursors.buffer.bytes.take(cursors.at) >> 1).astype(np.int64)
+        cursors.decline(sizes > 8)
+        indexes = cursors.skip(sizes)
+        first_words, parts = cursors.buffer.first_words(indexes), []
+        for word in np.unique(first_words).tolist():
+            with cursors.only(first_words == word) as some:
                 try:
-                    kind, size = self._type_of(head.to_bytes(8, "little"))
+                    kind, size = self._type_of(word.to_bytes(8, "little"))
                 except RowError:
                     some.decline()
                     continue
-                some.decline(sizes[heads == head] != size)
+                some.decline(sizes[first_words == word] != size)
                 parts += scan(kind.DESCRIPTOR, some)
         return parts
 
@@ -99,7 +100,8 @@ def _indexed(
 def _slots_by_byte(file: Any) -> Integers:
     """For each byte, the most fields of any nested message whose tag could begin with it.
 
-    The parser makes room for every field, so two bytes can cost a kilobyte before we see them.
+    The parser allocates every field of a nested message, so two bytes can cost a kilobyte. Summing
+    this table over a message's bytes bounds that cost before parsing.
     """
     slots = np.zeros(128, np.int64)
     waiting = [each for _, each in _indexed(file.message_types_by_name.values(), (), True)]
@@ -145,19 +147,19 @@ class _Unpacker:
     def message(self, message: Any) -> Any:
         """A field that can tell "unset" from zero is left out when unset; any other is zero."""
         descriptor = message.DESCRIPTOR
-        self._spend(len(descriptor.fields))
+        self._charge(len(descriptor.fields))
         fields = {
             field.name: self._field(field, getattr(message, field.name))
             for field in descriptor.fields
             if not field.has_presence or message.HasField(field.name)
         }
-        meaning = proto_types.meaning_of(descriptor)
-        return meaning(fields) if meaning else fields
+        convert = proto_types.converter_for(descriptor)
+        return convert(fields) if convert else fields
 
     def _field(self, field: Any, value: Any) -> Any:
         if not field.is_repeated:
             return self._single(field, value)
-        self._spend(len(value))
+        self._charge(len(value))
         if isinstance(value, Mapping):
             entry = field.message_type.fields_by_name["value"]
             return {str(key): self._single(entry, value[key]) for key in value}
@@ -170,7 +172,7 @@ class _Unpacker:
             return widened(value)
         return value if field.enum_type is None else proto_types.name_in(field, value)
 
-    def _spend(self, values: int) -> None:
+    def _charge(self, values: int) -> None:
         self._room -= values
         if self._room < 0:
             raise too_many_values()

@@ -20,7 +20,7 @@ from sketchfit_kafka.ingest.decoders.codec import Codec, JsonSchema
 from sketchfit_kafka.ingest.decoders.framing import PartName, SchemaId
 from sketchfit_kafka.ingest.decoders.json_schema import connect_schema
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
-from sketchfit_kafka.ingest.failures import Halt, Message, Unavailable
+from sketchfit_kafka.ingest.failures import HaltError, Message, Unavailable
 
 Answer = TypeVar("Answer")
 
@@ -49,8 +49,11 @@ class _Forbidden(Unavailable):
 
 
 class Registry:
-    """For the keys or the values of messages. An id means a schema only within one context, and
-    the subject, which comes from the topic, tells the registry which."""
+    """Fetches the schemas of either the keys or the values of messages.
+
+    A schema id is unique only within a registry context, so each request names the topic's subject,
+    from which the registry finds the context.
+    """
 
     def __init__(self, properties: Mapping[str, Any], part: PartName) -> None:
         self._client = _client(properties)
@@ -102,40 +105,40 @@ class Registry:
                 raise RowError("unknown_schema", f"its type is {quoted(kind)}")
         except ImportError:
             error = missing_extra(f"Schema {name}", kind.lower())
-            raise Halt("missing_extra", str(error)) from None
+            raise HaltError("missing_extra", str(error)) from None
         context = self._context(name, subject) if schema.references else ""
         return codec(text, self._references(schema, context, {}, set()))
 
     def _by_id(self, number: int, subject: str | None) -> Schema:
-        """An id that the registry cannot even look up must not pass for an outage."""
+        """An id too large for the registry is an unknown schema, and not an outage."""
         if number > _LARGEST_ID:
             raise _NoSuchSchema
         if subject:
             # Producers may name their subjects after the record, and not the topic.
             with suppress(_NoSuchSchema, _Forbidden):
-                return _whole(_ask(lambda: self._client.get_schema(number, subject)))
-        return _whole(_ask(lambda: self._client.get_schema(number)))
+                return _nonempty(_request(lambda: self._client.get_schema(number, subject)))
+        return _nonempty(_request(lambda: self._client.get_schema(number)))
 
     def _by_guid(self, guid: UUID) -> Schema:
         try:
-            return _whole(_ask(lambda: self._client.get_schema_by_guid(str(guid))))
+            return _nonempty(_request(lambda: self._client.get_schema_by_guid(str(guid))))
         except _NoSuchPath:
-            # Either the URL is wrong, which this shows again, or the registry has no GUIDs.
+            # A 404 means a wrong URL or a registry without GUIDs. This raises if it is the URL.
             self._by_id(_LARGEST_ID, None)
             raise _NoSuchSchema from None
 
     def _context(self, name: int | UUID, subject: str) -> str:
-        """The prefix of the schema's context: none for the default, or if it is not told."""
+        """The prefix of the schema's context. It is "" for the default, or if it is unknown."""
         if isinstance(name, int):
             with suppress(_NoSuchSchema, _NoSuchPath, _Forbidden):
-                for each in _ask(lambda: self._client.get_schema_versions(name, subject, True)):
+                for each in _request(lambda: self._client.get_schema_versions(name, subject, True)):
                     return _context_of(each.subject or "")
         return ""
 
     def _references(
         self, schema: Schema, context: str, found: dict[str, str], seen: set[str]
     ) -> dict[str, str]:
-        """The text of every schema that this one needs, by name, each after those it needs."""
+        """The text of every schema that this one needs, by name, in dependency order."""
         for reference in schema.references or ():
             name, subject = reference.name or "", reference.subject or ""
             if name not in seen:
@@ -147,7 +150,9 @@ class Registry:
         return found
 
     def _version(self, subject: str, version: int) -> Schema:
-        return _whole(_ask(lambda: self._client.get_version(subject, version, deleted=True).schema))
+        return _nonempty(
+            _request(lambda: self._client.get_version(subject, version, deleted=True).schema)
+        )
 
 
 def _context_of(subject: str) -> str:
@@ -158,8 +163,11 @@ def _is_new(message: Message) -> bool:
     return abs(time.time() - message.timestamp()[1] / 1000) < _REPLICATION_SECONDS
 
 
-def _ask(request: Callable[[], Answer]) -> Answer:
-    """Only a clear "no such schema" blames the message. Errors' own text may hold secrets."""
+def _request(request: Callable[[], Answer]) -> Answer:
+    """Only a clear "no such schema" rejects a message; any other failure is an outage.
+
+    The client's error text is never passed on, since it may hold secrets.
+    """
     try:
         return request()
     except SchemaRegistryError as error:
@@ -177,7 +185,7 @@ def _ask(request: Callable[[], Answer]) -> Answer:
         raise Unavailable(f"the schema registry cannot be read ({reason})") from None
 
 
-def _whole(schema: Schema | None) -> Schema:
+def _nonempty(schema: Schema | None) -> Schema:
     if not schema or not schema.schema_str:
         raise Unavailable("the schema registry answered without a schema; check `url`")
     return schema

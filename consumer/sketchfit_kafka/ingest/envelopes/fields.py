@@ -1,4 +1,4 @@
-"""Rows picked out of other people's records by the names in the settings."""
+"""Picks the label, features, id and time out of flat and Debezium records, by their names."""
 
 from collections.abc import Mapping
 
@@ -10,16 +10,16 @@ from sketchfit.features.faults import Faults
 from sketchfit.features.feature import category_text
 from sketchfit.utils.arrays import Flags
 from sketchfit_kafka.config import Config
-from sketchfit_kafka.ingest.columns import labels_in, times_in
-from sketchfit_kafka.ingest.decoders.base import OTHER, Path, Table
-from sketchfit_kafka.ingest.decoders.documents import Record, opened, pick, value_at
-from sketchfit_kafka.ingest.envelopes.base import Image, Selection
+from sketchfit_kafka.ingest.columns import labels_in, required_times_in, unlabelled_in
+from sketchfit_kafka.ingest.decoders.base import OTHER, MessageTable, Path
+from sketchfit_kafka.ingest.decoders.lookup import FieldLookup, Record, path_steps, value_at
+from sketchfit_kafka.ingest.envelopes.base import RowImage, Selection
 from sketchfit_kafka.ingest.envelopes.padding import FULL_IDENTITY, is_placeholder, placeholders_in
-from sketchfit_kafka.ingest.labels import is_missing, label_parser
+from sketchfit_kafka.ingest.labels import label_parser
 
 
 class Condition:
-    """Holds where each of some fields has one of its values, or no value if none is listed."""
+    """A `where` or `delete_when`: each field has one of its listed values, or for [] no value."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
         self.texts = {
@@ -28,7 +28,7 @@ class Condition:
         }
         self.names = list(values)
 
-    def holds(self, table: Table, at: Path) -> Flags:
+    def holds(self, table: MessageTable, at: Path) -> Flags:
         return self.holds_in({name: table.column((*at, name)) for name in self.names}, len(table))
 
     def holds_in(self, columns: Mapping[str, Column], count: int) -> Flags:
@@ -38,7 +38,7 @@ class Condition:
         return holds
 
 
-class Fields:
+class RowFields:
     """Where a record keeps its label and features, and perhaps its id and time.
 
     With `has_dates`, a small whole number as the time counts days.
@@ -56,27 +56,32 @@ class Fields:
         self._where = Condition(source.where or {})
         self._parse_label = label_parser(source.positive, source.label)
         self._names = [feature.name for feature in self.features]
-        self._deciding = [self.label, *self._where.names]
-        self.used = [*self._names, *self._deciding, *filter(None, (self.id, self._time))]
+        self._filtering = [self.label, *self._where.names]
+        self.used = [*self._names, *self._filtering, *filter(None, (self.id, self._time))]
+        self._lookup = FieldLookup(self.used)
 
     def paths(self, at: Path) -> list[Path]:
-        """What is wanted of a record at this path."""
-        columns = (name.partition(".")[0] for name in self.used)
+        """The paths to decode, for a record that lies at `at`."""
+        columns = (path_steps(name)[0] for name in self.used)
         return [at, *((*at, name) for name in dict.fromkeys([*self.used, *columns]))]
 
-    def ids(self, table: Table, at: Path) -> tuple[Column, ...]:
+    def ids(self, table: MessageTable, at: Path) -> tuple[Column, ...]:
         return () if self.id is None else (table.column((*at, self.id)),)
 
-    def record(self, table: Table, at: Path, row: int) -> Record:
-        record = opened(value_at(table.document(row), at), self.used) if at else table.document(row)
+    def record(self, table: MessageTable, at: Path, row: int) -> Record:
+        record = table.document(row)
+        if at:
+            record = self._lookup.unwrapped(value_at(record, *at))
         return record if isinstance(record, dict) else {}
 
-    def image(self, table: Table, at: Path, rows: Flags, step: int, faults: Faults) -> Image:
-        """Those of these rows that meet `where`, and that are not still waiting for a label."""
-        self._refuse_placeholders(table, at, self._deciding, rows, faults)
+    def image(
+        self, table: MessageTable, at: Path, rows: Flags, step: int, faults: Faults
+    ) -> RowImage:
+        """The image of those `rows` that pass `where` and are not skipped as unlabelled."""
+        self._refuse_placeholders(table, at, self._filtering, rows, faults)
         rows = rows & self._where.holds(table, at)
         if self._skip_unlabelled:
-            rows &= ~parsed(table.column((*at, self.label)), is_missing, np.bool_)
+            rows &= ~unlabelled_in(table.column((*at, self.label)))
         self._refuse_placeholders(table, at, self.used, rows, faults)
         chosen = Selection(table, rows & ~faults.marked)
         ids = None if self.id is None else chosen.column((*at, self.id))
@@ -84,30 +89,27 @@ class Fields:
         times = None
         if self._time is not None:
             column = chosen.column((*at, self._time))
-            options = {"any_unit": True, "has_dates": self._has_dates, "blank_is_missing": False}
-            times = times_in(column, chosen.faults, **options)
-            problem = f"the time {quoted(self._time)} is missing"
-            chosen.faults.mark(np.isnan(times), RowError("needs_time", problem))
+            times = required_times_in(column, self._time, chosen.faults, has_dates=self._has_dates)
         features = {name: chosen.column((*at, name)) for name in self._names}
         steps = np.full(len(chosen.rows), step, np.int8)
-        return Image(chosen.rows, steps, ids, labels, features, times, chosen.faults)
+        return RowImage(chosen.rows, steps, ids, labels, features, times, chosen.faults)
 
-    def require_ids(self, image: Image, faults: Faults) -> None:
+    def require_ids(self, image: RowImage, faults: Faults) -> None:
         if image.ids is not None:
             error = RowError("missing_id", f"the id {quoted(self.id)} is missing")
             faults.mark(image.rows[missing_in(image.ids)], error)
 
     def _refuse_placeholders(
-        self, table: Table, at: Path, names: list[str], rows: Flags, faults: Faults
+        self, table: MessageTable, at: Path, names: list[str], rows: Flags, faults: Faults
     ) -> None:
-        """Debezium sends one for a large value that an update left as it was."""
+        """Debezium sends a placeholder instead of a large value that an update did not change."""
         for name in names:
-            column, whole = table.column((*at, name)), name.partition(".")[0]
+            column, top = table.column((*at, name)), path_steps(name)[0]
             if isinstance(column, Coded) and (codes := placeholders_in(column.distinct)):
                 faults.mark(rows & np.isin(column.codes, codes), _unavailable(name, at))
-            if whole != name:
-                for row in np.flatnonzero(rows & (table.kinds((*at, whole)) == OTHER)).tolist():
-                    if is_placeholder(pick(self.record(table, at, row), whole)):
+            if top != name:
+                for row in np.flatnonzero(rows & (table.kinds((*at, top)) == OTHER)).tolist():
+                    if is_placeholder(value_at(self.record(table, at, row), top)):
                         faults.mark(row, _unavailable(name, at))
 
 

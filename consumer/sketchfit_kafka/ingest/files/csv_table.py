@@ -10,27 +10,27 @@ import numpy as np
 from sketchfit.errors import RowError, SketchfitError, quoted
 from sketchfit.features.columns import Coded, Column, Packed, parsed
 from sketchfit.features.faults import TableError
-from sketchfit_kafka.ingest.files.cells import Cells
+from sketchfit_kafka.ingest.files.cells import CsvCells
 from sketchfit_kafka.ingest.files.csv_header import HEAD_LINES, header_of
-from sketchfit_kafka.ingest.files.csv_split import split_carefully, split_quickly
-from sketchfit_kafka.ingest.files.numerals import MARKS, Numerals
-from sketchfit_kafka.ingest.files.source import (
+from sketchfit_kafka.ingest.files.csv_split import split_with_arrow, split_with_csv_module
+from sketchfit_kafka.ingest.files.input_file import (
     LONGEST_LINE,
     NOT_UTF8,
     UNDECODED,
     Dialect,
-    Source,
+    InputFile,
     is_undecoded,
 )
+from sketchfit_kafka.ingest.files.numbers import MARKS, NumberParser
 from sketchfit_kafka.ingest.files.table import Chunk, Table
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0")
 
 
 class CsvTable(Table):
-    _if_unnamed = " (if the file has no header, name them with --columns)"
+    _no_header_hint = " (if the file has no header, name them with --columns)"
 
-    def __init__(self, source: Source, wanted: Collection[str], dialect: Dialect) -> None:
+    def __init__(self, source: InputFile, wanted: Collection[str], dialect: Dialect) -> None:
         csv.field_size_limit(LONGEST_LINE)
         with source.lines() as lines:
             head = list(islice(lines, HEAD_LINES))
@@ -41,7 +41,7 @@ class CsvTable(Table):
         super().__init__(source.name, [name for name in header.names if name])
         self._source = source
         self._header = header
-        self._numerals = Numerals(header.delimiter, MARKS.get(dialect.decimal or ""))
+        self._parser = NumberParser(header.delimiter, MARKS.get(dialect.decimal or ""))
         if header.remark:
             self.notes.append(f"{self.name}: {header.remark}")
 
@@ -55,8 +55,8 @@ class CsvTable(Table):
             list(islice(lines, header.line))
             while block := lines.block():
                 try:
-                    split = split_quickly(block, header, wanted)
-                    places, columns = split or split_carefully(block, lines, header, wanted)
+                    split = split_with_arrow(block, header, wanted)
+                    places, columns = split or split_with_csv_module(block, lines, header, wanted)
                 except TableError as error:
                     raise self.error(error.row, error) from None
                 if places:
@@ -70,32 +70,32 @@ class CsvTable(Table):
                     )
 
     def _numbers(
-        self, places: Sequence[int], cells: dict[str, Cells], names: Sequence[str]
+        self, places: Sequence[int], cells: dict[str, CsvCells], names: Sequence[str]
     ) -> dict[str, Column]:
-        """Also checks that the other cells are text."""
+        """Parse the numeric columns, after checking that every wanted column is valid UTF-8."""
         try:
             for column in cells.values():
                 if not column.data.isascii():
                     parsed(column.coded(), _check_decoded, bool)
-            self._numerals.learn(cells[name] for name in names)
-            return {name: self._numerals.column(name, cells[name]) for name in names}
+            self._parser.learn(cells[name] for name in names)
+            return {name: self._parser.column(name, cells[name]) for name in names}
         except TableError as error:
             raise self.error(places[error.row], error) from None
 
-    def _respelt(self, text: str) -> str:
+    def _canonical(self, text: str) -> str:
         """Excel writes true as TRUE, and pandas 7 as 7.0."""
         if text.lower() in ("true", "false"):
             return text.lower()
-        return whole[1] if (whole := _WHOLE.fullmatch(text)) else super()._respelt(text)
+        return whole[1] if (whole := _WHOLE.fullmatch(text)) else super()._canonical(text)
 
 
-def _texts(cells: Cells) -> Column:
+def _texts(cells: CsvCells) -> Column:
     codes, distinct = cells.coded()
     return Coded(codes, [str(text).strip() or None for text in distinct])
 
 
-def _ids(cells: Cells) -> Column:
-    """Without an object for each, unless some may be empty or have spaces around them."""
+def _ids(cells: CsvCells) -> Column:
+    """Keep the ids in one buffer, unless some may be empty or need their spaces stripped."""
     if all(
         (ends.view(np.int8) > ord(" ")).all() for ends in (cells.first_bytes(), cells.last_bytes())
     ):

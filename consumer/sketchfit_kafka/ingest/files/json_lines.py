@@ -7,15 +7,17 @@ from typing import Any
 
 from sketchfit.errors import RowError, SketchfitError, quoted
 from sketchfit_kafka.ingest.decoders.base import Wanted
-from sketchfit_kafka.ingest.decoders.documents import DocumentTable, Record
+from sketchfit_kafka.ingest.decoders.documents import DocumentTable
 from sketchfit_kafka.ingest.decoders.json_text import parse_json
+from sketchfit_kafka.ingest.decoders.lookup import Record
 from sketchfit_kafka.ingest.decoders.values import plain_value
-from sketchfit_kafka.ingest.files.source import NOT_UTF8, Source
+from sketchfit_kafka.ingest.files.input_file import NOT_UTF8, InputFile
 from sketchfit_kafka.ingest.files.table import Chunk, Table, folded
 
 _HEAD_ROWS = 1000
 _MOST_NAMES = 100_000
-_BLOCK = 1 << 19  # its objects take many times as much
+_BLOCK = 1 << 19  # characters; once parsed, a block takes many times as much memory
+_ONE_PER_LINE = "JSON Lines has one object on each line, as `jq -c '.[]'` writes from a list"
 
 
 def flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -28,9 +30,9 @@ def flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 class JsonLinesTable(Table):
-    """`names` are those of the first rows; others are looked for only when asked for."""
+    """`names` come from the first rows. The whole file is searched only for a name not in them."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         super().__init__(source.name, [])
         self._source = source
         with closing(self._records()) as records:
@@ -50,8 +52,9 @@ class JsonLinesTable(Table):
     def chunks(
         self, numbers: Sequence[str], texts: Sequence[str], id: str | None = None
     ) -> Iterator[Chunk]:
-        wanted = Wanted(tuple((name,) for name in (*self.names, *numbers, *texts)))
-        seen = set(wanted.names)
+        names = (*self.names, *numbers, *texts, *filter(None, [id]))
+        wanted = Wanted(tuple((name,) for name in names))
+        seen = set(wanted.lookup.names)
         for block in self._blocks():
             if not seen.issuperset(set().union(*block.values())):
                 self._note_late_fields(block, seen)
@@ -78,20 +81,15 @@ class JsonLinesTable(Table):
 
     def _record(self, line: int, text: str) -> Record:
         try:
-            record = parse_json(text.encode())
+            record = parse_json(text.encode(), "the line")
         except UnicodeError:
             raise self.error(line, f"it {NOT_UTF8}") from None
         except RowError as error:
-            problem = str(error).replace("the message", "the line")
-            if text.strip() in ("[", "{") or text.startswith("["):
-                problem += "; JSON Lines has one object on each line, as `jq -c '.[]'` writes"
+            is_whole_document = text.strip() in ("[", "{") or text.startswith("[")
+            problem = error.with_remedy(_ONE_PER_LINE) if is_whole_document else error
             raise self.error(line, problem) from None
         if not isinstance(record, dict):
-            raise self.error(
-                line,
-                f"it is {quoted(record)}; JSON Lines has one object on each line, "
-                "as `jq -c '.[]'` writes from a list",
-            )
+            raise self.error(line, f"it is {quoted(record)}; {_ONE_PER_LINE}")
         return record
 
     def _note_late_fields(self, block: dict[int, Record], seen: set[str]) -> None:

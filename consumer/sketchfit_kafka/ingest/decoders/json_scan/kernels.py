@@ -1,4 +1,4 @@
-"""The compiled walk through messages. Nothing here checks bounds: `Scanner` makes the room."""
+"""The compiled scan. Nothing here checks bounds: `JsonScanner` allocates arrays that suffice."""
 
 from typing import Any
 
@@ -8,18 +8,18 @@ from sketchfit.utils.arrays import Bytes, Integers
 from sketchfit.utils.compiled import inlined, kernel
 from sketchfit_kafka.ingest.decoders.base import ABSENT, NULL, OBJECT
 from sketchfit_kafka.ingest.decoders.json_scan.layout import (
-    BRANCH,
     LEAF,
+    MAY_WRAP,
+    NEEDS_PARSER,
     PAYLOAD,
     SCHEMA,
     TOKEN,
-    UNUSUAL,
     UNWANTED,
-    Entries,
-    Fields,
-    Keys,
-    Source,
-    Strangers,
+    FieldArrays,
+    KeyTable,
+    MapArrays,
+    NewKeys,
+    ScanInput,
 )
 from sketchfit_kafka.ingest.decoders.json_scan.tokens import (
     BACKSLASH,
@@ -42,12 +42,14 @@ from sketchfit_kafka.ingest.decoders.json_scan.tokens import (
 )
 
 _WRAPPER = SCHEMA | PAYLOAD
-_ZERO: Any = np.int64(0)  # For a literal, the parts would be compiled once more.
+_ZERO: Any = np.int64(0)  # a literal 0 would make numba compile each callee a second time
 
 
 @kernel
-def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers: Strangers) -> int:
-    """Return the number of rows."""
+def scan(
+    source: ScanInput, keys: KeyTable, fields: FieldArrays, entries: MapArrays, new_keys: NewKeys
+) -> int:
+    """Fill one row for each message that is not declined, and return the number of rows."""
     stack = np.empty((DEEPEST + 1, 4), np.int64)
     start: int = _ZERO
     row = start
@@ -57,7 +59,7 @@ def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers
             fields.kinds[row, node], fields.numbers[row, node] = ABSENT, np.nan
         for each in range(len(entries.starts)):
             entries.starts[each, row + 1] = entries.starts[each, row]
-        if _message(source, start, keys, fields, entries, strangers, row, stack) == end:
+        if _message(source, start, keys, fields, entries, new_keys, row, stack) == end:
             fields.places[row] = place
             row += 1
         start = end + 1
@@ -66,35 +68,35 @@ def scan(source: Source, keys: Keys, fields: Fields, entries: Entries, strangers
 
 @inlined
 def _message(
-    source: Source,
+    source: ScanInput,
     at: int,
-    keys: Keys,
-    fields: Fields,
-    entries: Entries,
-    strangers: Strangers,
+    keys: KeyTable,
+    fields: FieldArrays,
+    entries: MapArrays,
+    new_keys: NewKeys,
     row: int,
     stack: Integers,
 ) -> int:
-    """Write one message into its row. Return where it ends."""
-    text, windows, _ = source
+    """Write one message into its row. Return where it ends, or DECLINED."""
+    text, words_at, _ = source
     at = past_space(text, at)
     if byte(text, at) != OPEN:
         return DECLINED
-    # The object being read, where it began, its last key, and how many it has had.
+    # For the object being read: its node, its last key, its count of keys, and where it began.
     node = key = count = _ZERO
     begun = at
-    depth, flags, is_strange = 0, 0, False
+    depth, flags, has_new_key = 0, 0, False
     at = past_space(text, at + 1)
     while True:
         if byte(text, at) == CLOSE:
-            if count == 1 and keys.known[key].flags & BRANCH:
+            if count == 1 and keys.known[key].flags & MAY_WRAP:
                 return DECLINED
             fields.kinds[row, node], fields.spans[row, node] = OBJECT, begun << 32 | at + 1
             fields.seen[node] |= 1 << OBJECT
             at = past_space(text, at + 1)
             if not depth:
-                strangers.totals[1] += is_strange
-                return DECLINED if is_strange or flags & _WRAPPER == _WRAPPER else at
+                new_keys.totals[1] += has_new_key
+                return DECLINED if has_new_key or flags & _WRAPPER == _WRAPPER else at
             depth -= 1
             node, begun = stack[depth, 0], stack[depth, 1]
             key, count = stack[depth, 2], stack[depth, 3]
@@ -105,14 +107,14 @@ def _message(
             at = past_space(text, at + 1)
         if byte(text, at) != QUOTE:
             return DECLINED
-        at, found = _key(source, at + 1, node, key, keys, strangers)
+        at, found = _key(source, at + 1, node, key, keys, new_keys)
         if at == DECLINED:
             return DECLINED
         at = past_space(text, at)
-        if byte(text, at) != COLON or keys.known[found].flags & UNUSUAL:
+        if byte(text, at) != COLON or keys.known[found].flags & NEEDS_PARSER:
             return DECLINED
         at = past_space(text, at + 1)
-        is_strange |= not found
+        has_new_key |= not found
         key, count = found or node, count + 1
         flags |= keys.known[found].flags
         target, role, first = keys.known[found].target, keys.roles[U64(node)], byte(text, at)
@@ -133,10 +135,10 @@ def _message(
                     return DECLINED
 
         if first in (OPEN, OPEN_LIST):
-            end, number = past_container(text, windows, at), np.nan
+            end, number = past_container(text, words_at, at), np.nan
             kind = OBJECT if first == OPEN else TOKEN
         else:
-            end, kind, number = scalar(text, windows, at)
+            end, kind, number = scalar(text, words_at, at)
         if end == DECLINED:
             return DECLINED
         if target != UNWANTED and role < 0:
@@ -158,50 +160,53 @@ def _message(
 
 
 @inlined
-def _is_key_at(source: Source, at: int, key: int, keys: Keys) -> bool:
-    """No key holds a zero byte, so this stops at the message's end."""
+def _is_key_at(source: ScanInput, at: int, key: int, keys: KeyTable) -> bool:
+    """Compare a word at a time. No key holds a zero byte, so this stops at the message's end."""
     size, word = keys.known[U64(key)].size, U64(keys.known[U64(key)].first_word)
     while size > 8:
-        if source.windows[U64(at)] != keys.words[word]:
+        if source.words_at[U64(at)] != keys.words[word]:
             return False
         at, size, word = at + 8, size - 8, word + U64(1)
-    return size > 0 and first_bytes(source.windows[U64(at)], size) == keys.words[word]  # type: ignore[no-any-return]
+    return size > 0 and first_bytes(source.words_at[U64(at)], size) == keys.words[word]  # type: ignore[no-any-return]
 
 
 @inlined
 def _key(
-    source: Source, at: int, node: int, last: int, keys: Keys, strangers: Strangers
+    source: ScanInput, at: int, node: int, last: int, keys: KeyTable, new_keys: NewKeys
 ) -> tuple[int, int]:
-    """From just after a key's opening quote: where it ends, and which it is, or 0 if it is new."""
+    """Read a key from just after its opening quote. Return its end, and its index or 0 if new.
+
+    Keys usually come in the same order, so the one that followed `last` before is tried first.
+    """
     key = np.int64(keys.known[U64(last)].next)
     if _is_key_at(source, at, key, keys):  # type: ignore[arg-type]
         return at + keys.known[U64(key)].size, key  # type: ignore[return-value]
-    end = past_string(source.text, source.windows, at)
+    end = past_string(source.text, source.words_at, at)
     if end == DECLINED:
         return DECLINED, 0
     mask = U64(len(keys.slots) - 1)
-    slot = first = digest(source.windows, at, end, node) & mask
+    slot = first = digest(source.words_at, at, end, node) & mask
     while keys.slots[slot]:
         key = np.int64(keys.slots[slot])
         if keys.known[U64(key)].node == node and _is_key_at(source, at, key, keys):  # type: ignore[arg-type]
             keys.known[U64(last)].next = key
             return end, key  # type: ignore[return-value]
         slot = (slot + U64(1)) & mask
-    count = strangers.totals[0]
-    if count < len(strangers.found):
-        strangers.found[count, 0], strangers.found[count, 1] = node, at
-        strangers.found[count, 2], strangers.found[count, 3] = end, first
-        strangers.totals[0] += 1
+    count = new_keys.totals[0]
+    if count < len(new_keys.found):
+        new_keys.found[count, 0], new_keys.found[count, 1] = node, at
+        new_keys.found[count, 2], new_keys.found[count, 3] = end, first
+        new_keys.totals[0] += 1
     return end, 0
 
 
 @kernel
-def distinct_tokens(source: Source, spans: Integers) -> tuple[Integers, Bytes]:
-    """Number the texts from 1, and write each once in a JSON list that starts with null.
+def distinct_tokens(source: ScanInput, spans: Integers) -> tuple[Integers, Bytes]:
+    """Dictionary-encode the spans' texts: a code for each, and the distinct ones as a JSON list.
 
-    An empty span is that null.
+    Code 0 is null, and stands for an empty span.
     """
-    text, windows, _ = source
+    text, words_at, _ = source
     size, room = 64, len("[null]")
     while size < 2 * len(spans):
         size *= 2
@@ -216,7 +221,7 @@ def distinct_tokens(source: Source, spans: Integers) -> tuple[Integers, Bytes]:
         start, end = span >> 32, span & 0xFFFFFFFF
         if start == end:
             continue
-        slot = digest(windows, start, end, size) & U64(size - 1)
+        slot = digest(words_at, start, end, size) & U64(size - 1)
         while slots[slot] and not _is_same(source, firsts[slots[slot]], start, end):
             slot = (slot + U64(1)) & U64(size - 1)
         if not slots[slot]:
@@ -231,12 +236,12 @@ def distinct_tokens(source: Source, spans: Integers) -> tuple[Integers, Bytes]:
 
 
 @inlined
-def _is_same(source: Source, span: int, start: int, end: int) -> bool:
+def _is_same(source: ScanInput, span: int, start: int, end: int) -> bool:
     other = span >> 32
     if (span & 0xFFFFFFFF) - other != end - start:
         return False
     for at in range(0, end - start, 8):
-        differing = source.windows[U64(start + at)] ^ source.windows[U64(other + at)]
+        differing = source.words_at[U64(start + at)] ^ source.words_at[U64(other + at)]
         if first_bytes(differing, min(8, end - start - at)):
             return False
     return True

@@ -14,7 +14,7 @@ U64 = np.uint64
 DECLINED = -1
 QUOTE, BACKSLASH, MINUS, ZERO, COLON, COMMA = b'"\\-0:,'
 OPEN, CLOSE, OPEN_LIST, CLOSE_LIST = b"{}[]"
-DEEPEST = 40  # in wanted objects, and again below them: together well within the limit
+DEEPEST = 40  # levels of wanted objects, and as many below; the sum is under MAX_DEPTH
 
 _ONES, _TOPS, _SPACES, _QUOTES, _BACKSLASHES = (
     U64(0x0101010101010101 * byte) for byte in (1, 0x80, 32, QUOTE, BACKSLASH)
@@ -25,9 +25,9 @@ _TRUE, _FALSE, _NULL, _NAN, _INFINITY = (
 )
 _BYTE_PLACES = U64(0x0001020304050607)
 _POWERS = 10.0 ** np.arange(23)  # all that a double holds exactly
-_MOST_DIGITS = 18  # of which an int64 holds any number
+_MOST_DIGITS = 18  # any number of this many digits fits an int64
 _LONGEST_NUMBER = 100  # with an exponent of two digits, this is within a double's range
-_NO_DIGITS: Any = np.int64(0)  # For a literal, a part would be compiled once more.
+_NO_DIGITS: Any = np.int64(0)  # a literal 0 would make numba compile the callee a second time
 _EXACT = 2**53
 _SPLITTER = 2.0**27 + 1
 
@@ -46,25 +46,26 @@ def past_space(text: Bytes, at: int) -> int:
 
 @inlined
 def first_bytes(word: Any, count: int) -> Any:
-    """For a count from 1 to 8."""
+    """Keep a word's first `count` bytes, from 1 to 8, and zero the rest."""
     return word & (~U64(0) >> U64(64 - 8 * count))
 
 
 @inlined
-def digest(windows: Hashes, start: int, end: int, seed: int) -> Any:
+def digest(words_at: Hashes, start: int, end: int, seed: int) -> Any:
     value = U64(seed)
     for at in range(start, end, 8):
-        value = (value ^ first_bytes(windows[U64(at)], min(8, end - at))) * GOLDEN
+        value = (value ^ first_bytes(words_at[U64(at)], min(8, end - at))) * GOLDEN
         value ^= value >> U64(32)
     return value
 
 
 @inlined
-def past_string(text: Bytes, windows: Hashes, at: int) -> int:
-    """From just after the opening quote, eight bytes at a time."""
+def past_string(text: Bytes, words_at: Hashes, at: int) -> int:
+    """Skip a string from just after its opening quote, eight bytes at a time."""
     while at != DECLINED:
-        word = windows[U64(at)]
-        # The lowest mark is true, whatever its borrow does to those above it.
+        word = words_at[U64(at)]
+        # Set the top bit of each quote, backslash, control or non-ASCII byte. A borrow can set
+        # false marks, but only above a true one, so the lowest mark is always right.
         marks = (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES | word - _SPACES | word
         marks &= _TOPS
         if not marks:
@@ -80,7 +81,7 @@ def past_string(text: Bytes, windows: Hashes, at: int) -> int:
 
 @called
 def _past_character(text: Bytes, at: int) -> int:
-    """An escape, or several bytes of UTF-8."""
+    """Skip one escape or one multi-byte UTF-8 character, checking that it is valid."""
     first, second = byte(text, at), byte(text, at + 1)
     if first == BACKSLASH and second != ord("u"):
         return at + 2 if second in (34, 92, 47, 98, 102, 110, 114, 116) else DECLINED
@@ -126,15 +127,15 @@ def _digits(text: Bytes, at: int, number: int) -> tuple[int, int]:
 
 
 @inlined
-def scalar(text: Bytes, windows: Hashes, at: int) -> tuple[int, int, float]:
+def scalar(text: Bytes, words_at: Hashes, at: int) -> tuple[int, int, float]:
     """Anything but an object or a list: where it ends, its kind, and its number or NaN."""
     first = byte(text, at)
     if first == QUOTE:
-        return past_string(text, windows, at + 1), TOKEN, np.nan
+        return past_string(text, words_at, at + 1), TOKEN, np.nan
     start = at + (first == MINUS)
     end, mantissa = _digits(text, start, _NO_DIGITS)
     if end == start:
-        return _literal(windows, at, start)
+        return _literal(words_at, at, start)
     if byte(text, start) == ZERO and end > start + 1:
         return DECLINED, TOKEN, np.nan
     sign, point = -1.0 if first == MINUS else 1.0, end
@@ -149,19 +150,19 @@ def scalar(text: Bytes, windows: Hashes, at: int) -> tuple[int, int, float]:
 
 
 @called
-def _literal(windows: Hashes, at: int, past_sign: int) -> tuple[int, int, float]:
+def _literal(words_at: Hashes, at: int, past_sign: int) -> tuple[int, int, float]:
     """Python writes NaN, which is read as null, and Infinity."""
-    word = windows[U64(at)]
+    word = words_at[U64(at)]
     if first_bytes(word, 4) == _NULL or first_bytes(word, 3) == _NAN:
         return at + 3 + (first_bytes(word, 4) == _NULL), NULL, np.nan
     if first_bytes(word, 4) == _TRUE or first_bytes(word, 5) == _FALSE:
         return at + 4 + (first_bytes(word, 5) == _FALSE), TOKEN, np.nan
-    return past_sign + 8 if windows[U64(past_sign)] == _INFINITY else DECLINED, TOKEN, np.nan
+    return past_sign + 8 if words_at[U64(past_sign)] == _INFINITY else DECLINED, TOKEN, np.nan
 
 
 @called
 def _long_number(text: Bytes, start: int, point: int, end: int, mantissa: int) -> tuple[int, float]:
-    """The nearest double, as any correct parser gives, or NaN to leave the number to one."""
+    """The correctly rounded double, or NaN if the JSON parser must work it out."""
     if end == point + 1 or end - start > _LONGEST_NUMBER:
         return DECLINED, np.nan
     exponent, is_whole, first = min(0, point + 1 - end), end == point, start
@@ -205,8 +206,8 @@ def _long_quotient(mantissa: int, power: float) -> float:
 
 
 @called
-def past_container(text: Bytes, windows: Hashes, at: int) -> int:
-    """Check an object or a list whose parts are not wanted. Each level is a bit, 1 for objects."""
+def past_container(text: Bytes, words_at: Hashes, at: int) -> int:
+    """Validate and skip an object or a list. `levels` is a stack of bits: 1 object, 0 list."""
     levels, depth, is_first = 0, 0, False
     while depth <= DEEPEST:
         opener = byte(text, at)
@@ -214,7 +215,7 @@ def past_container(text: Bytes, windows: Hashes, at: int) -> int:
         if is_first:
             levels, depth, at = 2 * levels + (opener == OPEN), depth + 1, at + 1
         else:
-            at = scalar(text, windows, at)[0]
+            at = scalar(text, words_at, at)[0]
             if at == DECLINED:
                 break
         at = past_space(text, at)
@@ -228,7 +229,7 @@ def past_container(text: Bytes, windows: Hashes, at: int) -> int:
                 break
             at = past_space(text, at + 1)
         if levels & 1:
-            at = past_string(text, windows, at + 1) if byte(text, at) == QUOTE else DECLINED
+            at = past_string(text, words_at, at + 1) if byte(text, at) == QUOTE else DECLINED
             if at == DECLINED or byte(text, past_space(text, at)) != COLON:
                 break
             at = past_space(text, past_space(text, at) + 1)

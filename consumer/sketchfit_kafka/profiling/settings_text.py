@@ -1,0 +1,90 @@
+"""The text of a first settings file."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from sketchfit_kafka.profiling.guesses import Guess
+from sketchfit_kafka.profiling.plans import Plan
+from sketchfit_kafka.utils.logs import printable
+
+_VARIABLE = re.compile(r"(?=\$\{[A-Za-z_]\w*(:-[^}]*)?\})")
+_DEFAULTS = """
+[sketch]
+# size = 32768        # buckets plus sampled rows: larger is nearer the exact fit
+# seed = 0
+
+# [window]            # fit only recent rows; without it, all of history
+# seconds = 86400
+# panes = 24
+
+[solve]
+# every_seconds = 5
+# C = 1.0             # an L2 penalty, as in scikit-learn; none without it
+
+[metrics]
+# host = "127.0.0.1"
+# port = 9464         # /metrics, /healthz and /readyz
+"""
+
+
+def settings_text(
+    name: str, topic: str, clients: Mapping[str, Mapping[str, str]], plan: Plan
+) -> str:
+    """`clients` holds the [kafka] and [registry] tables."""
+    lines = [
+        f"# Written by `sketchfit init` from {printable(plan.description)}.",
+        "# Check the features before the first run: changing them later means folding again.",
+        "",
+        f"name = {_toml(name)}  # also the consumer group, and the prefix of the service's topics",
+    ]
+    for title, properties in clients.items():
+        lines += ["", f"[{title}]  # any property of its client; ${{NAME}} reads the environment"]
+        lines += [f"{_quoted(key)} = {_quoted(value)}" for key, value in properties.items()]
+    lines += [
+        "",
+        "[input]",
+        f"topics = {_toml([topic])}",
+        *setting_lines(plan),
+        "",
+        "# A plain name is a number. `values` or `hash` makes a category, and `fill` stands in for",
+        '# a missing value. A number may also have clip = [0, 100] and transform = "log1p".',
+        "features = [",
+        *_feature_lines(plan.features),
+        "]",
+    ]
+    return "\n".join(lines) + "\n" + _DEFAULTS
+
+
+def setting_lines(plan: Plan) -> Iterator[str]:
+    for key, (value, reason) in plan.settings.items():
+        yield f"{key} = {_toml(value)}" + (reason and f"  # {printable(reason)}")
+
+
+def _feature_lines(guesses: Sequence[Guess]) -> Iterator[str]:
+    for feature, reason, is_used in guesses:
+        entry = _toml(feature if len(feature) > 1 else feature["name"])
+        comment = f"  # {printable(reason)}" if reason else ""
+        yield f"    {entry},{comment}" if is_used else f"    # {entry},{comment}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    # Escape ${...}, so that text from the data cannot read environment variables.
+    return _quoted(_VARIABLE.sub("$", value)) if isinstance(value, str) else str(value).lower()
+
+
+def _key(text: str) -> str:
+    return text if re.fullmatch(r"\w+", text, re.ASCII) else _quoted(text)
+
+
+def _quoted(text: str) -> str:
+    """A TOML string. JSON's escapes are valid in TOML too."""
+    escaped = json.dumps(text, ensure_ascii=False)
+    return "".join(each if each.isprintable() else f"\\U{ord(each):08X}" for each in escaped)

@@ -1,1 +1,0 @@
-"""Looking at a file or a topic, to choose the settings that suit it."""
