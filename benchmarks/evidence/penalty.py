@@ -26,7 +26,9 @@ def cases(folder: Path | None) -> Iterator[tuple[str, Draw]]:
     yield "5 strong numbers in 50", generated(1000, numbers=50, number_effect=1, strong=5)
     shops = generated(3000, values=200, value_effect=0.5, numbers=5, number_effect=0.5)
     yield "200 values", shops
-    rare = generated(100_000, values=200, value_effect=0.3, numbers=5, number_effect=0.5, intercept=-4)
+    rare = generated(
+        100_000, values=200, value_effect=0.3, numbers=5, number_effect=0.5, intercept=-4
+    )
     yield "200 values, 100,000 rows, 3% positive", rare
 
 

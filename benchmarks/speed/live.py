@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.speed import workloads
 from benchmarks.speed.bench import Bench, cpu_seconds, table
-from sketchfit_kafka.client.models import decode_model
+from sketchfit_kafka.client.models import ModelMessage
 from sketchfit_kafka.kafka.tail import Tail
 from tests.support.service import Deployment
 
@@ -47,7 +47,7 @@ def delays(
         with Tail(service.cluster.clients, service.config.topics.models, 0) as tail:
             while not arrivals or arrivals[-1][1] < ticks * each_partition:
                 if (message := tail.poll(0.1)) is not None:
-                    offsets = decode_model(message.value()).offsets[service.topic]
+                    offsets = ModelMessage.from_json(message.value()).offsets[service.topic]
                     arrivals.append((time.monotonic(), min(offsets.values())))
 
     follower = threading.Thread(target=follow, daemon=True)

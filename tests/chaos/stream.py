@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaException
 
-from sketchfit_kafka.client.models import decode_model
+from sketchfit_kafka.client.models import ModelMessage
 from sketchfit_kafka.kafka.tail import Tail
 from tests.chaos.table import Table
 from tests.support.service import Deployment
@@ -71,7 +71,7 @@ class Models(threading.Thread):
             while not self._is_ending.is_set():
                 with suppress(KafkaException):
                     if (message := self._tail.poll(0.5)) is not None:
-                        model = decode_model(message.value())
+                        model = ModelMessage.from_json(message.value())
                         times = time.time(), model.created.timestamp()
                         offsets = model.offsets[self._input]
                         self.arrivals.append(Arrival(*times, model.version, offsets))

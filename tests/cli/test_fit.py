@@ -6,7 +6,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sketchfit.features.feature import Feature
 from sketchfit.storage import saved
-from sketchfit_kafka.client.models import decode_model
+from sketchfit_kafka.client.models import ModelMessage
 from tests.cli.running import (
     CITIES,
     accounts,
@@ -43,7 +43,7 @@ def test_a_small_file_gives_scikit_learns_fit(data, penalty):
 
 def test_standard_output_holds_only_the_model_message(data, tmp_path):
     done = run("fit", data, "--label", "churned", *NUMBERS, "--json", "--save", tmp_path / "out")
-    assert decode_model(done.stdout_bytes).rows == 200
+    assert ModelMessage.from_json(done.stdout_bytes).rows == 200
     assert done.stdout.count("\n") == 1 and "Saved the sketch of 200 rows" in done.stderr
 
 
@@ -131,7 +131,7 @@ def test_a_spreadsheets_day_numbers_are_not_silently_seconds(tmp_path):
 def test_a_file_of_numbers_keeps_every_column(tmp_path):
     rows = [row | {"id": index} for index, row in enumerate(without(ROWS, "city"))]
     done = run("fit", write(tmp_path / "a.csv", rows), "--label", "churned", "--json")
-    assert list(decode_model(done.stdout_bytes).coefficients) == ["id", "visits", "spend"]
+    assert list(ModelMessage.from_json(done.stdout_bytes).coefficients) == ["id", "visits", "spend"]
     assert not done.stderr
 
 
@@ -194,7 +194,7 @@ def test_an_update_is_the_delete_of_the_old_row_and_an_insert(data, tmp_path, na
 def test_standard_input_is_a_file(data):
     done = run("fit", "-", "--label", "churned", "--category", "city", "--ignore", "id", "--json",
                stdin=data.read_bytes())  # fmt: skip
-    assert decode_model(done.stdout_bytes).rows == 200
+    assert ModelMessage.from_json(done.stdout_bytes).rows == 200
 
 
 def test_one_label_has_no_model_but_can_be_saved(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sketchfit_kafka.client.models import decode_model
+from sketchfit_kafka.client.models import ModelMessage
 from tests.cli.running import accounts, refusal, run, without, write
 
 FLAGS = ("--label", "churned", "--id", "id", "--category", "city", "--json")
@@ -32,7 +32,7 @@ def test_each_row_gets_its_probability_in_order(saved, tmp_path, name):
     rows[3]["city"] = "Atlantis"
     scores = table_of(run("score", saved, write(tmp_path / name, rows)))
     assert list(scores) == ["probability"]
-    expected = decode_model(saved.read_bytes()).probabilities(rows)
+    expected = ModelMessage.from_json(saved.read_bytes()).probabilities(rows)
     assert scores.probability.to_numpy() == pytest.approx(expected, rel=1e-9)
 
 
@@ -64,7 +64,7 @@ def test_an_ignored_feature_need_not_be_in_the_file(tmp_path):
     saved.write_bytes(run("solve", sketch, "--ignore", "spend", "--json").stdout_bytes)
     rows = without(accounts(), "spend")
     scores = table_of(run("score", saved, write(tmp_path / "new.csv", rows)))
-    expected = decode_model(saved.read_bytes()).probabilities(pd.DataFrame(rows))
+    expected = ModelMessage.from_json(saved.read_bytes()).probabilities(pd.DataFrame(rows))
     assert scores.probability.to_numpy() == pytest.approx(expected)
 
 

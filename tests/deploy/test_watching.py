@@ -122,6 +122,10 @@ class Watch:
             "average precision": model.estimated_average_precision,
         }
         self.until("Ranking", ranking)
+        losses = self.panel("Log loss")
+        assert [losses["held out"], losses["guessing"]] == pytest.approx(
+            [model.held_out_log_loss, model.base_rate_log_loss]
+        )
         gaps = [each.observed - each.predicted for each in model.calibration]
         self.until("Calibration by bin", {str(number): gap for number, gap in enumerate(gaps)})
         self.until("Lag by partition", dict.fromkeys(map(str, self.service.ends()), 0))

@@ -13,7 +13,7 @@ from sketchfit.core.difference import difference
 from sketchfit.core.window import Panes
 from sketchfit.storage import saved
 from sketchfit_kafka.client import models
-from sketchfit_kafka.client.models import decode_model, encode_model
+from sketchfit_kafka.client.models import ModelMessage, encode_model
 from sketchfit_kafka.kafka.chunks import Assembler
 from sketchfit_kafka.kafka.offsets import nested
 from sketchfit_kafka.service.control import records
@@ -79,7 +79,7 @@ def test_no_field_of_a_control_record_or_a_model_is_lost(folder):
     for value in topics.values("control"):
         assert contains(json.loads(msgspec.json.encode(records.decode(value))), json.loads(value))
     for value in topics.values("models"):
-        assert contains(json.loads(encode_model(decode_model(value))), json.loads(value))
+        assert contains(json.loads(encode_model(ModelMessage.from_json(value))), json.loads(value))
 
 
 @every_service
@@ -90,7 +90,9 @@ def test_a_released_model_gives_the_same_probabilities(folder):
         expected = expit(np.dot(SCORED_ROWS, weights) + fields["intercept"])
     else:
         expected = json.loads((folder / "probabilities.json").read_text())
-    assert decode_model(value).probabilities(SCORED_ROWS) == pytest.approx(expected, rel=1e-9)
+    assert ModelMessage.from_json(value).probabilities(SCORED_ROWS) == pytest.approx(
+        expected, rel=1e-9
+    )
 
 
 def test_each_format_that_is_written_has_a_sample():

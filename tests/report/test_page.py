@@ -91,6 +91,8 @@ def test_it_gives_the_models_figures_and_warnings(made):
     text = Page(html).text
     assert f"{message['estimated_auc']:.3f}" in text
     assert f"{message['estimated_average_precision']:.3f}" in text
+    assert words.number(message["held_out_log_loss"]) in text
+    assert f"Guessing scores {words.number(message['base_rate_log_loss'])}" in " ".join(text)
     assert "≤ 25%" in text
     assert message["warnings"]
     assert all(warning[1:] in " ".join(text) for warning in message["warnings"])
@@ -138,6 +140,16 @@ def test_awkward_data_has_a_page(tmp_path, values, labels):
     sketch.insert({"x": values}, labels)
     text = " ".join(Page(report_of(sketch, tmp_path, "--curves")).text)
     assert "Few rows" in text and not re.search(r"\b(nan|inf|None)\b(?! is)", text)
+
+
+@pytest.mark.parametrize("size", [512, 32768], ids=["sampled", "exact"])
+def test_a_leak_is_named_and_not_drawn_as_nearly_zero(tmp_path, size):
+    labels = np.arange(4000) % 2
+    sketch = Sketch(["refunded"], size=size)
+    sketch.insert({"refunded": np.arange(4000) % 10 == 1}, labels)
+    html = report_of(sketch, tmp_path)
+    assert "separable by 'refunded'" in " ".join(Page(html).text)
+    assert f"stroke: {ORANGE}" in html[html.index("Strongest effects") :]
 
 
 def test_an_empty_sketch_leaves_no_page(tmp_path):

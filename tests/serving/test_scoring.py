@@ -11,7 +11,7 @@ from sketchfit import Feature, SketchfitError
 from sketchfit.terms.axis import Axis
 from sketchfit.terms.tables import Cross, Curve
 from sketchfit_kafka.client.events import EventScorer
-from sketchfit_kafka.client.models import decode_model, encode_model
+from sketchfit_kafka.client.models import ModelMessage, encode_model
 from tests.serving.shaped import AGE, events, shaped_model
 
 SMALL = replace(
@@ -42,7 +42,7 @@ def test_sums_worked_by_hand(event, log_odds):
 
 
 def test_an_event_scores_as_its_row_of_a_table_does():
-    model = decode_model(encode_model(shaped_model()))
+    model = ModelMessage.from_json(encode_model(shaped_model()))
     singly = list(map(EventScorer(model).probability, events()))
     columns = {name: [event[name] for event in events()] for name in events()[0]}
     assert model.format == 2 and np.std(singly) > 0.1

@@ -11,6 +11,7 @@ from tests.solver.sketching import KINDS, Data, normal, sketch, solved, updates
 
 DATA = normal(20_000)
 LOWEST = DATA.lowest_loss()
+EVERY = (*KINDS, "upserts")
 
 
 def after(kind, *changes):
@@ -90,3 +91,44 @@ def test_a_fit_that_leans_on_imputed_rows():
     assert "cannot be known" in warning
     # Its first remedy works.
     assert solved(sketch(data, size=4000, updates="rows")).warnings == ()
+
+
+def with_refunds(leak):
+    """A fifth of the positives are marked, and `leak` makes a column of the marks."""
+    return Data(np.column_stack([DATA.features, leak((DATA.labels == 1) & FIFTH)]), DATA.labels)
+
+
+FIFTH = np.arange(20_000) % 5 == 0
+LEAKS = {
+    "flag": lambda marked: marked,
+    "inverted": lambda marked: ~marked,
+    "coded": lambda marked: marked + 1,
+    "amount": lambda marked: marked * -np.exp(DATA.features[:, 0]),
+}
+
+
+@pytest.mark.parametrize("leak", LEAKS)
+@pytest.mark.parametrize("settings", [{}, *({"size": 4000, "updates": k} for k in EVERY)], ids=str)
+def test_a_leak_is_named_at_any_size_and_under_any_penalty(settings, leak):
+    state = sketch(with_refunds(LEAKS[leak]), **settings)
+    free, penalised = solved(state), solved(state, C="auto")
+    assert any("separable by 'x5'," in warning for warning in free.warnings)
+    assert free.standard_errors["x5"] is None
+    assert any("given away by 'x5':" in warning for warning in penalised.warnings)
+
+
+def test_a_leak_with_a_few_exceptions():
+    data = with_refunds(lambda marked: marked | (np.arange(20_000) < 10))
+    (warning,) = solved(sketch(data)).warnings
+    assert "given away by 'x5':" in warning
+
+
+def test_a_score_that_is_the_label_is_named():
+    model = solved(sketch(Data(DATA.features, (DATA.features[:, 2] > 0.7) * 1), size=4000))
+    assert any("given away by 'x2':" in warning for warning in model.warnings)
+
+
+def test_a_strong_feature_of_a_rare_label_is_no_leak():
+    data = normal(20_000, 2, intercept=-7, strength=3)
+    flagged = Data(np.column_stack([data.features, data.features > 1]), data.labels)
+    assert solved(sketch(flagged, size=4000), C="auto").warnings == ()

@@ -13,7 +13,7 @@ from sketchfit import SketchfitError
 from sketchfit.core.window import Panes
 from sketchfit.solver import solve
 from sketchfit.storage.envelope import CorruptError, NewerFormatError
-from sketchfit_kafka.client.models import ModelMessage, decode_model, encode_model
+from sketchfit_kafka.client.models import ModelMessage, encode_model
 from sketchfit_kafka.kafka.offsets import flat
 from sketchfit_kafka.service.control import records
 from tests.storage.records import FACTS, MANIFEST, OFFSETS, panes_of, spoiled
@@ -63,11 +63,11 @@ def test_a_spoiled_model_message_is_refused_or_read_as_written():
     data = encode_model(ModelMessage.of(model, "churn", 3, OFFSETS))
     for each in damaged(data):
         with pytest.raises(SketchfitError, match="not a model message"):
-            decode_model(each)
+            ModelMessage.from_json(each)
     accepted = 0
     for forged in spoiled(json.loads(data)):
         with suppress(SketchfitError):
-            message = decode_model(json.dumps(forged).encode())
+            message = ModelMessage.from_json(json.dumps(forged).encode())
             assert np.isfinite([message.intercept, *message.coefficients.values()]).all()
             assert list(message.coefficients) == list(forged["coefficients"])
             accepted += 1

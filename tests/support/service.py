@@ -22,7 +22,7 @@ from sketchfit.core.difference import difference
 from sketchfit.core.state import SketchState
 from sketchfit.storage import saved
 from sketchfit_kafka.cli import sketchfit
-from sketchfit_kafka.client.models import ModelMessage, decode_model, newest_model
+from sketchfit_kafka.client.models import ModelMessage, newest_model
 from sketchfit_kafka.config import load_config
 from sketchfit_kafka.kafka.clients import Clients
 from sketchfit_kafka.kafka.cluster import Cluster, Partition
@@ -236,7 +236,9 @@ class Deployment:
         return newest_model(self.cluster)[0]
 
     def models(self) -> list[ModelMessage]:
-        return [decode_model(each.value()) for each in self.read(self.config.topics.models)]
+        return [
+            ModelMessage.from_json(each.value()) for each in self.read(self.config.topics.models)
+        ]
 
     def rejected(self) -> list[Message]:
         return list(self.read(self.config.topics.rejected))

@@ -38,7 +38,7 @@ def _delimiter(context: click.Context, option: click.Parameter, given: str | Non
     return given
 
 
-role_options = together(
+label_options = together(
     click.option("--label", metavar="COL", help="The column that holds the label."),
     click.option(
         "--positive",
@@ -46,6 +46,9 @@ role_options = together(
         help="The label that counts as 1. Not needed for 0/1, -1/+1, false/true or no/yes.",
     ),
     click.option("--skip-unlabelled", is_flag=True, help="Leave out rows that have no label."),
+)
+role_options = together(
+    label_options,
     click.option("--id", metavar="COL", help="The column that names each row."),
     click.option("--time", metavar="COL", help="The column of event times, for a [window]."),
 )

@@ -15,6 +15,7 @@ from sketchfit.errors import NoModelError, SketchfitError
 from sketchfit.features.feature import Feature
 from sketchfit.model import Model
 from sketchfit.solver import solve
+from sketchfit.solver.diagnostics.shares import about_tiny, tiny_features
 from sketchfit.storage import saved
 from sketchfit.utils import compiled
 from sketchfit_kafka.cli.feature_options import (
@@ -118,6 +119,8 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
         note(f"Saved the sketch of {rows_of(state)} to {save}")
     try:
         snapshot = panes.snapshot(window.half_life_seconds if window else None)
+        if len(tiny := tiny_features(snapshot, reader.census)) == len(features):
+            raise SketchfitError(f"there is nothing to fit in {table.name}: {about_tiny(tiny)}")
         model = solve(snapshot, solving, census=reader.census)
     except NoModelError as error:
         problem = f"{table.name} has {counted(rows, 'row')}, but {error}"

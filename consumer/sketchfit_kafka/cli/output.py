@@ -93,22 +93,32 @@ def _facts(message: ModelMessage) -> list[tuple[str, str]]:
     if message.window:
         facts.append(("window", window_text(message.window)))
     fit = "exact" if message.exact else "from the sketch"
-    loss = f"{message.estimated_log_loss:.4f}"
+    converged = "converged" if message.converged else "not converged"
+    loss = f"{message.estimated_log_loss:.4f} on its own rows"
     if not message.exact:
         loss += f" (estimated; {message.estimated_loss_ratio:.4f} times the exact fit's)"
-    converged = "converged" if message.converged else "not converged"
     facts += [("fit", f"{message.method}, {fit}, {converged}"), ("log loss", loss)]
-    if message.estimated_auc is not None:
-        precision, gap = message.estimated_average_precision, calibration_error(message.calibration)
-        facts += [
-            ("ranking", f"AUC {message.estimated_auc:.3f}, average precision {precision:.3f}"),
-            ("calibration", f"off by {gap:.4f} on average (out of fold, as is the ranking)"),
-        ]
+    facts += _held_out_facts(message)
     for kind in KINDS:
         # A term that replaces a coefficient is shown in its place, in the table.
         if titles := [term.title for term in getattr(message, kind) if not term.replaces]:
             facts.append((kind, ", ".join(titles)))
     return facts
+
+
+def _held_out_facts(model: Model) -> Iterator[tuple[str, str]]:
+    """A model from an earlier release lacks some or all of these."""
+    if model.held_out_log_loss is not None:
+        loss = f"{model.held_out_log_loss:.4f} ± {model.held_out_log_loss_standard_error or 0:.4f}"
+        yield (
+            "held-out loss",
+            f"{loss} on new rows; guessing scores {model.base_rate_log_loss or 0:.4f}",
+        )
+    if model.estimated_auc is not None:
+        error, precision = model.estimated_auc_standard_error, model.estimated_average_precision
+        auc = f"{model.estimated_auc:.3f}" + ("" if error is None else f" ± {error:.3f}")
+        yield "ranking", f"AUC {auc}, average precision {precision:.3f}, on new rows"
+        yield "calibration", f"off by {calibration_error(model.calibration):.4f} on average"
 
 
 def _coefficients(model: Model) -> list[tuple[str, ...]]:

@@ -17,7 +17,7 @@ from sketchfit.storage.saved import write_atomically
 from sketchfit_kafka.cli.file_options import FILE
 from sketchfit_kafka.cli.output import note, window_text
 from sketchfit_kafka.cli.solve_options import ignore_option, solve_options, solve_options_of
-from sketchfit_kafka.cli.sources import Source, check_writable, sketch_at
+from sketchfit_kafka.cli.sources import SketchSource, check_writable, sketch_at
 
 
 @click.command()
@@ -55,7 +55,7 @@ def report(path: Path, out: Path, title: str | None, **options: Any) -> None:
     note(f"Wrote {out}.")
 
 
-def _facts(path: Path, source: Source, solving: SolveOptions) -> Iterator[tuple[str, str]]:
+def _facts(path: Path, source: SketchSource, solving: SolveOptions) -> Iterator[tuple[str, str]]:
     yield "Made", f"{datetime.now(UTC):%Y-%m-%d %H:%M %Z}, by sketchfit {version('sketchfit')}"
     origin = f"the service {source.config.name}" if source.config else f"the file {path.name}"
     settings = source.snapshot.settings

@@ -9,7 +9,7 @@ import click
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.feature import Feature
 from sketchfit.solver import SolveOptions
-from sketchfit.solver.options import DEFAULTS, Scaling
+from sketchfit.solver.options import DEFAULTS, Scaling, strength_in
 from sketchfit_kafka.cli.feature_options import split_names
 from sketchfit_kafka.cli.file_options import Options, together
 
@@ -26,8 +26,8 @@ solve_options = together(
         "-C",
         "--C",
         "C",
-        type=float,
-        help="Add an L2 penalty of strength 1/C, as scikit-learn does. None by default.",
+        metavar="auto|NUMBER",
+        help="Add an L2 penalty: chosen from the data, or 1/C as in scikit-learn. None by default.",
     ),
     click.option("--l1-ratio", type=float, help="Make this share of that penalty L1."),
     click.option(
@@ -57,6 +57,7 @@ def solve_options_of(
     names = [feature.name for feature in features]
     flags = {
         **options,
+        "C": strength_in(options["C"]),
         "curves": split_names(names, options["curve"]) or options["curves"] or None,
         "crosses": _crosses(options["crosses"], names) or None,
         "class_weight": _class_weight(options["class_weight"]),

@@ -10,22 +10,28 @@ from sketchfit.errors import SketchfitError
 from sketchfit.features.census import Census
 from sketchfit.storage import saved
 from sketchfit_kafka.cli.connection import connected, current_ledger, published_model
-from sketchfit_kafka.client.models import ModelMessage, WindowBounds, decode_model
+from sketchfit_kafka.client.models import ModelMessage, WindowBounds
 from sketchfit_kafka.config import Config, load_config
+from sketchfit_kafka.config.sections import Input
 from sketchfit_kafka.kafka.cluster import Cluster
 
 _HEAD_BYTES = 4096
 _LARGEST_MODEL = 64 << 20
 
 
-class Source(NamedTuple):
+class SketchSource(NamedTuple):
     snapshot: Snapshot
     config: Config | None = None  # this and the rest are a service's
     window: WindowBounds | None = None
     census: Census | None = None
 
 
-def sketch_at(path: Path) -> Source:
+class ModelSource(NamedTuple):
+    model: ModelMessage
+    input: Input | None = None  # a service's, which says how it reads labels
+
+
+def sketch_at(path: Path) -> SketchSource:
     """A pipe can be read only once, and is taken for a sketch."""
     head = _read(path, _HEAD_BYTES) if path.is_file() else b""
     if _json_in(head) is not None:
@@ -34,12 +40,12 @@ def sketch_at(path: Path) -> Source:
             "from `fit --save` or `export`"
         )
     if not head or head.startswith(saved.KIND):
-        return Source(saved.load(path).snapshot())
+        return SketchSource(saved.load(path).snapshot())
     with _service(path, "a sketch") as cluster:
         _, ledger = current_ledger(cluster)
     config = cluster.config
     half_life = config.window.half_life_seconds if config.window else None
-    return Source(
+    return SketchSource(
         ledger.panes.snapshot(half_life),
         config,
         WindowBounds.of(ledger.panes, half_life),
@@ -47,16 +53,16 @@ def sketch_at(path: Path) -> Source:
     )
 
 
-def model_at(path: Path) -> ModelMessage:
+def model_at(path: Path) -> ModelSource:
     data = _read(path, _LARGEST_MODEL)
     if data.startswith(saved.KIND):
         raise SketchfitError(f"{path} is a sketch; `sketchfit solve --json` prints its model")
     text = _json_in(data)
     if text is None and data.strip():
         with _service(path, "a model in JSON") as cluster:
-            return published_model(cluster)
+            return ModelSource(published_model(cluster), cluster.config.input)
     try:
-        return decode_model((text or "").encode())
+        return ModelSource(ModelMessage.from_json(text or ""))
     except SketchfitError as error:
         raise SketchfitError(
             f"{path}: {error}; save one model, as `fit`, `solve` or `model` prints it with --json"

@@ -6,8 +6,8 @@ from typing import Any
 from sketchfit.errors import SketchfitError, quoted
 from sketchfit.features.tables import scalar
 from sketchfit.model import predictor_of
-from sketchfit.serving.rows import RowScorer
 from sketchfit.serving.predictor import TableScorer
+from sketchfit.serving.rows import RowScorer
 from sketchfit_kafka.client.models import ModelMessage
 from sketchfit_kafka.ingest.decoders.lookup import RecordPicker
 from sketchfit_kafka.ingest.decoders.values import PLAIN, plain_value

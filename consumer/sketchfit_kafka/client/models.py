@@ -1,6 +1,9 @@
 """Model messages, and finding the newest on its topic."""
 
+import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 import msgspec
 
@@ -44,6 +47,24 @@ class ModelMessage(Model, frozen=True, kw_only=True):
     absent_is_zero: bool = False  # whether an event may leave out a feature that is 0
 
     @classmethod
+    def from_json(cls, data: str | bytes | Mapping[str, Any]) -> "ModelMessage":
+        """Load what `--json` printed or the models topic holds: as text, bytes or a parsed dict."""
+        try:
+            if not isinstance(data, str | bytes | bytearray | memoryview):
+                data = msgspec.json.encode(data)
+            elif isinstance(data, bytes):  # a file may be UTF-16, or begin with a byte order mark
+                data = data.decode(json.detect_encoding(data))
+            text = data.removeprefix("\ufeff") if isinstance(data, str) else data
+            message = msgspec.json.decode(text, type=cls)
+        except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
+            raise SketchfitError(f"not a model message: {str(error)[:200]!r}") from None
+        if message.format > FORMAT:
+            raise SketchfitError(
+                f"the model has format {message.format}; upgrade sketchfit to read it"
+            )
+        return message
+
+    @classmethod
     def of(
         cls,
         model: Model,
@@ -75,16 +96,6 @@ def encode_model(message: ModelMessage) -> bytes:
     return msgspec.json.encode(fields | tables)
 
 
-def decode_model(data: bytes) -> ModelMessage:
-    try:
-        message = msgspec.json.decode(data, type=ModelMessage)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
-        raise SketchfitError(f"not a model message: {str(error)[:200]!r}") from None
-    if message.format > FORMAT:
-        raise SketchfitError(f"the model has format {message.format}; upgrade sketchfit to read it")
-    return message
-
-
 def newest_model(cluster: Cluster, *, stable: bool = True) -> tuple[ModelMessage | None, int]:
     """This service's newest model, and the offset in partition 0 from which later ones come.
 
@@ -111,6 +122,6 @@ def newest_model(cluster: Cluster, *, stable: bool = True) -> tuple[ModelMessage
 def model_in(value: bytes | None) -> ModelMessage | None:
     """The model in a message, or None for a tombstone or another writer's text."""
     try:
-        return decode_model(value or b"")
+        return ModelMessage.from_json(value or b"")
     except SketchfitError:
         return None

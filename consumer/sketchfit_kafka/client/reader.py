@@ -13,7 +13,7 @@ from sketchfit.features.tables import Rows
 from sketchfit.utils.arrays import Floats
 from sketchfit_kafka.client.addresses import Kafka, Offsets, clients_for
 from sketchfit_kafka.client.events import EventScorer
-from sketchfit_kafka.client.models import ModelMessage, decode_model, newest_model
+from sketchfit_kafka.client.models import ModelMessage, newest_model
 from sketchfit_kafka.kafka.clients import is_denied, is_unreachable
 from sketchfit_kafka.kafka.cluster import Cluster
 from sketchfit_kafka.kafka.tail import Tail
@@ -148,7 +148,7 @@ class ModelReader:
                 if message is None or message.key() != self.name.encode():
                     continue
                 try:
-                    self._take(decode_model(message.value() or b""))
+                    self._take(ModelMessage.from_json(message.value() or b""))
                 except SketchfitError as error:
                     self._complain(f"offset {message.offset()} of {self._topic}: {error}")
 

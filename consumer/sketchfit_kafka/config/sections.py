@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from sketchfit.core.settings import Method, Settings, UpdateKind
 from sketchfit.core.window import Window
 from sketchfit.errors import SketchfitError
 from sketchfit.solver import SolveOptions
+from sketchfit.solver.options import strength_in
 
 Seconds = Annotated[float, Meta(ge=0.01, le=86400)]
 Span = Annotated[float, Meta(gt=0, le=1e10)]
@@ -74,6 +76,10 @@ class Solve(SolveOptions, frozen=True, kw_only=True):
     curves: Any = False
     crosses: Any = None
     every_seconds: Seconds = 5.0
+
+    def __post_init__(self) -> None:
+        force_setattr(self, "C", strength_in(self.C))
+        super().__post_init__()
 
 
 class Output(Struct, frozen=True, kw_only=True):

@@ -20,8 +20,8 @@ _DEFAULTS = """
 # panes = 24
 
 [solve]
+C = "auto"            # an L2 penalty chosen from the data; or a number, as in scikit-learn
 # every_seconds = 5
-# C = 1.0             # an L2 penalty, as in scikit-learn; none without it
 
 [metrics]
 # host = "127.0.0.1"

@@ -26,7 +26,7 @@ class Effect(NamedTuple):
 
 
 class Influence(NamedTuple):
-    """A feature or a pair. Its importance is the standard deviation of what it adds to the log odds."""
+    """A feature or a pair. `importance` is the standard deviation of its part of the log odds."""
 
     name: str
     importance: float

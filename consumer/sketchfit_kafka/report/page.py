@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from scipy.special import entr, expit
+from scipy.special import expit
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.census import Census
@@ -71,7 +71,6 @@ def page_of(
         charts=charts,
         sampled=np.bincount(sampled.labels).tolist(),
         base_rate=base_rate,
-        base_loss=float(entr(base_rate) + entr(1 - base_rate)),
         calibration_error=calibration_error(model.calibration),
         operating_points=list(_operating_points(cuts)),
         influences=influences,

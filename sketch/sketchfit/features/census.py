@@ -40,6 +40,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
         other: By feature, the rows whose value is not among those listed.
         near_values: The commonest of those values that are nearly listed ones.
         near_fields: By feature, a field that came in its place and has nearly its name.
+        tiny: The features that have had values too small for a sketch's 12 decimals.
     """
 
     rows: _Rows = 0
@@ -47,6 +48,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
     other: dict[str, _Rows] = {}
     near_values: tuple[NearValue, ...] = ()
     near_fields: dict[str, str] = {}
+    tiny: tuple[str, ...] = ()
 
     def __add__(self, newer: "Census") -> "Census":
         near: dict[tuple[str, str, str], float] = {}
@@ -59,6 +61,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
             _summed(self.other, newer.other),
             tuple(NearValue(*each, near[each]) for each in commonest),
             self.near_fields | newer.near_fields,
+            tuple(sorted({*self.tiny, *newer.tiny})),
         )
 
     def within(self, rows: float) -> "Census":
@@ -72,6 +75,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
             {name: count * scale for name, count in self.other.items()},
             tuple(each._replace(rows=each.rows * scale) for each in self.near_values),
             self.near_fields,
+            self.tiny,
         )
 
 
@@ -87,7 +91,7 @@ class CensusTaker:
 
     def take(self, tally: Tally, example: Mapping[str, object] | None = None) -> Census:
         """`example` is one of the batch's rows, with the fields that no feature uses."""
-        if not (self._filled or self._spellings):
+        if not (self._filled or self._spellings or tally.tiny):
             return Census()
         other = Counter[str]()
         for (name, _), rows in tally.unlisted.items():
@@ -106,6 +110,7 @@ class CensusTaker:
             dict(other),
             tuple(islice(near_values, _MOST_NEAR_VALUES)),
             self._near_fields(list(missing), example) if missing and example else {},
+            tuple(sorted(tally.tiny)),
         )
 
     def _near_fields(self, missing: list[str], example: Mapping[str, object]) -> dict[str, str]:

@@ -16,11 +16,12 @@ from scipy import sparse
 from sketchfit.errors import RowError, did_you_mean, quoted
 from sketchfit.features.columns import Coded, Column, Members, coded, taken
 from sketchfit.features.faults import Faults
-from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, Feature
+from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, TINY_VALUE, Feature
 from sketchfit.features.slots import LOG_STEPS, Slot, number_in
 from sketchfit.features.tally import Tally
 from sketchfit.utils.arrays import Flags, Floats, Integers, Matrix
 
+_CHECKED_VALUES = 4096
 _hint = lru_cache(maxsize=64)(did_you_mean)
 
 
@@ -58,11 +59,24 @@ class Encoder:
         tally = Tally() if tally is None else tally
         tally.rows += faults.count
         if isinstance(raw, Members):
-            return self._from_members(raw, faults, additive, tally)
+            return self.noting_tiny(self._from_members(raw, faults, additive, tally), tally)
         if not absent_is_zero and not self._index.keys() <= raw.keys():
             nothing = Coded(np.zeros(faults.count, np.int8), [None])
             raw = {**dict.fromkeys(self._index, nothing), **raw}
-        return self._from_columns(raw, faults, additive, tally)
+        return self.noting_tiny(self._from_columns(raw, faults, additive, tally), tally)
+
+    def noting_tiny(self, matrix: Matrix, tally: Tally) -> Matrix:
+        """Note the features that the sketch's 12 decimals would spoil, by a batch's first rows."""
+        if sparse.issparse(matrix):
+            values, columns = matrix.data[:_CHECKED_VALUES], matrix.indices[:_CHECKED_VALUES]
+        else:
+            values, columns = matrix[: 1 + _CHECKED_VALUES // self.width], np.arange(self.width)
+        sizes = np.abs(values) if values.dtype.kind == "f" else np.zeros(0)
+        if (is_tiny := (sizes < TINY_VALUE) & (sizes > 0)).any():
+            found = np.broadcast_to(columns, is_tiny.shape)[is_tiny]
+            for index in np.unique(np.searchsorted(self._firsts, found, "right") - 1):
+                tally.tiny.add(self._slots[index].feature.name)
+        return matrix
 
     def table(self, raw: Mapping[str, Column] | Members, rows: int, **options: Any) -> Matrix:
         """`encode`, but the first bad row raises `TableError`."""

@@ -10,6 +10,7 @@ from sketchfit.errors import SketchfitError, did_you_mean, quoted
 
 MOST_COLUMNS = 4096
 LARGEST_VALUE = 1e18  # so that exact sums have room for millions of them
+TINY_VALUE = 1e-10  # below this, a sketch keeps two digits of a value or none
 LONGEST_NAME = 256
 OTHER = "<other>"
 

@@ -55,11 +55,11 @@ class TableReader:
                 return self._from_records(rows, others, encode)
             if (names := names_in(rows)) is not None:
                 return self._from_table(rows, names, others, encode)
-            return self._from_array(rows, encode)
+            return self._from_array(rows, encode, tally or Tally())
         except TableError as error:
             raise RowError(error.cause, f"row {error.row}: {error}") from None
 
-    def _from_array(self, rows: Rows, encode: _Encode) -> Matrix:
+    def _from_array(self, rows: Rows, encode: _Encode, tally: Tally) -> Matrix:
         array = _as_sparse(rows) if sparse.issparse(rows) else _as_dense(rows)
         if array.ndim != 2 or array.shape[1] != len(self._features):
             raise SketchfitError(
@@ -70,7 +70,7 @@ class TableReader:
         if self._all_plain and array.dtype.kind in "biuf":
             values = array.data if sparse.issparse(array) else array
             if not (self._has_fills and np.isnan(values).any()):
-                return array
+                return self._encoder.noting_tiny(array, tally)
         if not sparse.issparse(array):
             return self._encoded(array, 0, encode)
         # The encoder takes dense columns, which all at once might not fit in memory.

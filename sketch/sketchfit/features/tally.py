@@ -11,3 +11,4 @@ class Tally:
     rows: int = 0
     missing: Counter[str] = field(default_factory=Counter)  # by feature
     unlisted: Counter[tuple[str, str]] = field(default_factory=Counter)  # by feature and category
+    tiny: set[str] = field(default_factory=set)  # features with values too small to store

@@ -112,7 +112,7 @@ def tuned(problem: Problem, features: Sequence[Feature], folds: Folds, l1_ratio:
 def _feature_variances(problem: Problem, starts: Integers) -> Floats:
     """Summed over each one's columns. A constant feature gets 1, as any ridge will do for it."""
     strata, total = problem.strata, sum(each.weights.sum() for each in problem.strata)
-    means = sum(each.weights @ each.rows for each in strata) / total
-    squares = sum(each.weights @ (each.rows * each.rows) for each in strata) / total
+    means = np.sum([each.weights @ each.rows for each in strata], axis=0) / total
+    squares = np.sum([each.weights @ (each.rows * each.rows) for each in strata], axis=0) / total
     variances = np.add.reduceat((squares - means**2)[: problem.columns], starts)
     return np.where(variances > 1e-9, variances, 1)

@@ -128,7 +128,8 @@ class Predictions:
         cuts = self.cutoffs
         positives, negatives = (np.diff(each, prepend=0) for each in cuts[1:])
         weights = positives + negatives
-        reached = np.append(0, cuts.recall + cuts.false_positive_rate) / 2
+        shares = [each / each[-1] for each in cuts[1:] if each[-1]]
+        reached = np.append(0, np.mean(shares, axis=0))
         bins = np.minimum((_BINS * (reached[:-1] + reached[1:]) / 2).astype(np.int64), _BINS - 1)
         sums = (np.bincount(bins, v) for v in (weights, weights * expit(cuts.logits), positives))
         found = [

@@ -68,6 +68,7 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         if self.l1_ratio and self.C is None:
             raise SketchfitError("l1_ratio is a share of the penalty, so it needs C, such as C = 1")
         plain = {
+            "C": self.C if self.C is None or is_auto else float(self.C),
             "l1_ratio": float(self.l1_ratio),
             "class_weight": _class_weight(self.class_weight),
             "ignore": _names(self.ignore, 'ignore must be a list of features, as in ["spend"]'),
@@ -102,6 +103,14 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
                     raise SketchfitError(f"{said} is a category; only a number can have a curve")
         if len(self.ignore) == len(known):
             raise SketchfitError("ignore names every feature; leave at least one to fit")
+
+
+def strength_in(given: object) -> Any:
+    """`C` from a flag or from the environment, where a number is text too."""
+    try:
+        return float(given) if isinstance(given, str) else given
+    except ValueError:
+        return given
 
 
 def _is_between(value: object, low: float, high: float) -> bool:

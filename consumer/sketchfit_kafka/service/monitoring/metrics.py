@@ -68,8 +68,10 @@ SOLVER_READINGS = {
     "model_warnings": ("Warnings that the newest model carries.",),
     "model_estimated_log_loss": ("The newest model's estimated mean log loss on all rows.",),
     "model_estimated_loss_ratio": ("The newest model's estimated loss over the exact fit's.",),
-    "model_estimated_auc": ("The newest model's AUC, out of fold.",),
-    "model_estimated_average_precision": ("Its average precision, out of fold.",),
+    "model_held_out_log_loss": ("The newest model's mean log loss on new rows.",),
+    "model_base_rate_log_loss": ("The log loss of guessing, which that should be below.",),
+    "model_estimated_auc": ("The newest model's AUC on new rows.",),
+    "model_estimated_average_precision": ("Its average precision on new rows.",),
     "model_calibration_error": ("Its mean gap between predicted and observed rates.",),
     "model_calibration_gap": ("Observed less predicted rate, from the lowest bin.", "bin"),
     "model_intercept": ("The newest model's intercept.",),
@@ -82,6 +84,10 @@ _TALLIED = {
     "read_bytes_total": "bytes",
     "expired_updates_total": "expired",
 }
+_MODEL_FIELDS = (
+    *("version", "exact", "converged", "intercept", "estimated_log_loss", "estimated_loss_ratio"),
+    *("held_out_log_loss", "base_rate_log_loss", "estimated_auc", "estimated_average_precision"),
+)
 _PREDICTORS = ("model", "base_rate")
 _BOUNDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 _Reading = tuple[str, float, tuple[str, ...]]
@@ -217,14 +223,10 @@ class Metrics(Collector):
     def _model_readings(self, model: ModelMessage) -> Iterator[_Reading]:
         yield "model_timestamp_seconds", model.created.timestamp(), ()
         yield "model_warnings", len(model.warnings), ()
-        for key in ("version", "exact", "converged", "intercept"):
-            yield f"model_{key}", getattr(model, key), ()
-        yield "model_estimated_log_loss", model.estimated_log_loss, ()
-        yield "model_estimated_loss_ratio", model.estimated_loss_ratio, ()
-        # A model that an earlier release published has none of these.
-        if model.estimated_auc is not None and model.estimated_average_precision is not None:
-            yield "model_estimated_auc", model.estimated_auc, ()
-            yield "model_estimated_average_precision", model.estimated_average_precision, ()
+        for key in _MODEL_FIELDS:
+            if (value := getattr(model, key)) is not None:  # an earlier release's model lacks some
+                yield f"model_{key}", value, ()
+        if model.calibration:
             yield "model_calibration_error", calibration_error(model.calibration), ()
         for number, each in enumerate(model.calibration):
             yield "model_calibration_gap", each.observed - each.predicted, (str(number),)

@@ -1,4 +1,4 @@
-"""Each smooth's ridge, by the update of Fellner and Schall, which raises the marginal likelihood."""
+"""Each smooth's L2 penalty, by Fellner and Schall's update of the marginal likelihood."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -61,11 +61,15 @@ def _telling_columns(sampled: Sampled, count: int) -> tuple[Flags, Flags]:
     cuts = np.select(list(is_below), list(highs), 0)
     splits, leaks = np.zeros((2, len(cuts)), np.bool_)
     for sign in (1, -1):
-        beyond = [_beyond(p, cuts, sign, sampled.weights[s]) for p, s in zip(parts, spans, strict=True)]
+        beyond = [
+            _beyond(p, cuts, sign, sampled.weights[s]) for p, s in zip(parts, spans, strict=True)
+        ]
         counts, weights = np.stack(beyond, axis=1)
         shares = weights / totals[:, None]
         for label, other in ((0, 1), (1, 0)):
-            chance = special.bdtr(counts[other], counts.sum(0).astype(int), sizes[other] / sizes.sum())
+            chance = special.bdtr(
+                counts[other], counts.sum(0).astype(int), sizes[other] / sizes.sum()
+            )
             is_real = (chance < _BY_CHANCE / count) & (counts[label] > 0)
             splits |= is_real & is_below.any(axis=0) & (counts[other] == 0)
             is_pure = weights[other] <= _LEAK_ERRS * weights[label]

@@ -1,6 +1,6 @@
 """How much of each feature is missing or unlisted, and the warnings that follow from that."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from scipy import sparse
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.errors import quoted
 from sketchfit.features.census import Census
-from sketchfit.features.feature import OTHER
+from sketchfit.features.feature import OTHER, TINY_VALUE
 from sketchfit.features.slots import Slot
+from sketchfit.solver.diagnostics.warnings import listed
 from sketchfit.solver.estimators.sampled import sampled_rows
 
 _NEARLY_ALL = 0.9
@@ -63,7 +64,33 @@ def feature_shares(snapshot: Snapshot, census: Census | None = None) -> list[Fea
     return shares
 
 
+def tiny_features(snapshot: Snapshot, census: Census | None) -> list[str]:
+    """The numbers that are not always 0, yet have no value that the sketch can store well.
+
+    Only a census knows of values that became 0. A tiny value among ordinary ones does no harm.
+    """
+    rows, columns = snapshot.rows, snapshot.settings.columns
+    is_tiny = np.abs(rows.data) < TINY_VALUE
+    seen = {columns[each] for each in np.unique(rows.indices[is_tiny & (rows.data != 0)])}
+    seen.update(census.tiny if census else ())
+    found = []
+    for feature in (each for each in snapshot.settings.features if each.name in seen):
+        values = rows.data[rows.indices == columns.index(feature.name)]
+        if np.all((np.abs(values) < 10 * TINY_VALUE) | (values == feature.fill)):
+            found.append(feature.name)
+    return found
+
+
+def about_tiny(names: Sequence[str]) -> str:
+    return (
+        f"the values of {listed(names)} are too small: a sketch keeps 12 decimals, so they lose "
+        "most of their digits or become 0; give them in smaller units, and fold the rows again"
+    )
+
+
 def about_features(snapshot: Snapshot, census: Census | None) -> Iterator[str]:
+    if tiny := tiny_features(snapshot, census):
+        yield about_tiny(tiny)
     if all(each.fill is None and each.values is None for each in snapshot.settings.features):
         return
     has_enough = sum(snapshot.row_counts) >= _FEWEST_ROWS

@@ -106,12 +106,12 @@ def about_updates(snapshot: Snapshot) -> Iterator[str]:
 
 
 def about_separation(columns: Sequence[str]) -> str:
-    return f"some rows are separable by {_listed(columns) or 'the intercept'}{_NO_BEST_FIT}"
+    return f"some rows are separable by {listed(columns) or 'the intercept'}{_NO_BEST_FIT}"
 
 
 def about_leaks(columns: Sequence[str]) -> str:
     return (
-        f"the label is given away by {_listed(columns)}: many rows with certain values there have "
+        f"the label is given away by {listed(columns)}: many rows with certain values there have "
         "one label, and hardly any have the other; if such a value is set only once the label is "
         "known, new events will lack it, so put its feature in ignore"
     )
@@ -128,7 +128,7 @@ def about_skill(held_out: Predictions, options: SolveOptions) -> Iterator[str]:
         )
 
 
-def _listed(columns: Sequence[str]) -> str:
+def listed(columns: Sequence[str]) -> str:
     more = f" and {len(columns) - 5:,} more" if len(columns) > 5 else ""
     return ", ".join(map(quoted, columns[:5])) + more
 

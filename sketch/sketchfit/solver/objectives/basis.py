@@ -51,7 +51,9 @@ class Basis:
         # A stored value has 12 decimals, and 15 digits in all.
         precision = 1e-11 / units + 1e-14 * (1 + np.abs(centres) / units)
         some = rows[:: 1 + height // (_ENOUGH_FOR_COLLINEARITY + 4 * width)]
-        return cls(centres, units, mixing_of(cls(centres, units).express(some), is_number, precision))
+        return cls(
+            centres, units, mixing_of(cls(centres, units).express(some), is_number, precision)
+        )
 
     def express(self, rows: Matrix) -> Matrix:
         """Rows, or sums of rows, in this basis."""
