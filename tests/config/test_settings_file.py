@@ -98,3 +98,10 @@ def test_values_come_from_the_environment_and_secrets_are_not_shown(load, monkey
     assert config.kafka["sasl.password"] == "hunter2-${NOT_EXPANDED}"
     assert (config.settings.size, config.settings.seed) == (4096, 3)
     assert "hunter2" not in repr(config)
+
+
+@pytest.mark.parametrize(
+    ("written", "read"), [("2", 2.0), ('"${C:-0.5}"', 0.5), ('"auto"', "auto")]
+)
+def test_c_is_a_number_or_auto(load, written, read):
+    assert repr(load(with_kafka("") + f"[solve]\nC = {written}").solve.C) == repr(read)

@@ -23,8 +23,15 @@ def sketch_of(changed=lambda number, row: row, features=FEATURES, **settings):
     return sketch
 
 
+def warnings_of(sketch, **options):
+    """The labels are random, so the last warning always says that."""
+    *warnings, last = sketch.solve(**options).warnings
+    assert "no better than guessing" in last
+    return tuple(warnings)
+
+
 def warning_of(sketch):
-    (warning,) = sketch.solve().warnings
+    (warning,) = warnings_of(sketch)
     return warning
 
 
@@ -38,14 +45,14 @@ def warning_of(sketch):
     ids=["often missing", "really zero", "another category"],
 )
 def test_ordinary_input_raises_nothing(changed):
-    assert sketch_of(changed).solve().warnings == ()
+    assert warnings_of(sketch_of(changed)) == ()
 
 
 def test_a_feature_that_is_nearly_always_missing():
     sketch = sketch_of(lambda n, row: row | {"spend": None} if n % 50 else row)
     assert "'spend' is missing from 98% of the rows" in warning_of(sketch)
     assert sketch.copy().solve() == sketch.solve()
-    assert sketch.solve(ignore=["spend"]).warnings == ()
+    assert warnings_of(sketch, ignore=["spend"]) == ()
 
 
 @pytest.mark.parametrize(
@@ -68,7 +75,7 @@ def test_near_misses_of_a_category_are_named_until_they_are_mended():
     )
     assert r"('basic\xa0' for 'basic', 'premum' for 'premium')" in warning_of(sketch)
     sketch.upsert({"spend": SPEND, "plan": ["basic"] * COUNT}, LABELS, ids=range(COUNT))
-    assert sketch.solve().warnings == ()
+    assert warnings_of(sketch) == ()
 
 
 def test_a_category_that_is_nearly_always_unlisted():

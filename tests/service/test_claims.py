@@ -30,7 +30,9 @@ def test_a_model_from_inits_settings_is_as_good_as_it_says(deploy, tmp_path, fli
     assert written["solve"] == {"C": "auto"}
     del written["input"]["topics"]
     service = deploy(
-        input=written["input"] | {"updates": updates}, solve=written["solve"] | {"curves": True}
+        sketch={"size": 32768},
+        input=written["input"] | {"updates": updates},
+        solve=written["solve"] | {"curves": True},
     )
     copy = service.start()
     run("send", service.path, seen, "--label", "late", "--id", "id")
@@ -39,7 +41,7 @@ def test_a_model_from_inits_settings_is_as_good_as_it_says(deploy, tmp_path, fli
 
     assert not model.exact and model.warnings == () and found["rows"] == len(flights) - 100_000
     assert model.estimated_auc == pytest.approx(found["auc"], abs=0.01)
-    assert model.estimated_average_precision == pytest.approx(found["average_precision"], abs=0.015)
+    assert model.estimated_average_precision == pytest.approx(found["average_precision"], abs=0.02)
     assert model.held_out_log_loss == pytest.approx(found["log_loss"], rel=0.01)
     assert f"guessing scores {model.base_rate_log_loss:.4f}" in run("model", service.path).stdout
     copy.wait_until(

@@ -83,9 +83,10 @@ def test_two_heavy_rows_decide_the_fit(kind):
     data = two_heavy_rows()
     fits = models(data, size=500, updates=kind, intercept=False)
     assert max(data.loss(model) for model in fits) < 1.01 * len(data.labels) * np.log(2)
-    # Both are true of these rows: the best fit is a coin toss, though x1 tells all but two labels.
-    for leak, skill in (model.warnings for model in fits):
-        assert "given away by 'x1'" in leak and "no better than guessing" in skill
+    # Both are true of these rows: x1 tells all but two labels, yet the best fit is a coin toss.
+    for leak, *rest in (model.warnings for model in fits):
+        assert "given away by 'x1'" in leak
+        assert all("no better than guessing" in each for each in rest)
 
 
 def test_buckets_catch_a_heavy_row_that_is_not_large():

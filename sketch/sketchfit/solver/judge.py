@@ -16,7 +16,6 @@ from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _BINS = 10
 _WORST_LOSS = -np.log(np.finfo(np.float64).eps)  # of one row, as in scikit-learn: about 36
-_CONVINCING = 2.0  # standard errors by which a model must beat guessing
 
 
 class Cutoffs(NamedTuple):
@@ -72,9 +71,15 @@ class Predictions:
 
     @property
     def beats_guessing(self) -> bool:
+        """Whether the loss is lower, and by more than luck.
+
+        A few wild rows can make the loss too uncertain to tell. Then the ranking decides.
+        """
         gains = -np.log(self._label_shares[self.labels]) - self._losses
-        gain = np.average(gains, weights=self.weights)
-        return bool(gain > _CONVINCING * self._standard_error(gains) + 1e-9)
+        gain = float(np.average(gains, weights=self.weights))
+        return gain > 1e-9 and (
+            gain > 2 * self._standard_error(gains) or self.auc > 0.5 + 4 * self.auc_standard_error
+        )
 
     @cached_property
     def cutoffs(self) -> Cutoffs:

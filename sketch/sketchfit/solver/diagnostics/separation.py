@@ -33,7 +33,9 @@ def separation_in(
 ) -> Separation:
     names, is_exact = np.array(settings.columns, object), problem.sampled.is_everything
     splits, leaks = _telling_columns(problem.sampled, len(names))
-    unbounded, found = splits & (not is_penalised), []
+    # A fit that stayed small knows of rows outside the sample that contradict the split.
+    unbounded = splits & (np.abs(fit.minimum.point[: len(names)]) > 1) & (not is_penalised)
+    found = []
     if not is_penalised and _is_separable(problem, fit.minimum.point, penalty.matrix):
         found.append(warnings.ALL_SEPARABLE)
         named = np.zeros_like(splits)

@@ -1,4 +1,4 @@
-"""A logistic loss whose Hessian is kept from one Newton step to the next, and mended."""
+"""A logistic loss that keeps its Hessian from one Newton step to the next, and updates it."""
 
 from dataclasses import replace
 
@@ -7,9 +7,10 @@ import numpy as np
 from sketchfit.solver.objectives.logistic import Block, LogisticLoss, losses_and_errors
 from sketchfit.solver.objectives.matrices import gram
 from sketchfit.solver.objectives.newton import Line
-from sketchfit.utils.arrays import Flags, Floats
+from sketchfit.utils.arrays import Flags, Floats, Matrix
 
 _DRIFT = 0.25
+_CANCELLED = 1e-10  # a sum that has fallen to this share of its peak is mostly rounding
 
 
 class TrackedLoss:
@@ -21,40 +22,47 @@ class TrackedLoss:
 
     def __init__(self, blocks: tuple[Block, ...], penalty: Floats) -> None:
         self.blocks, self.penalty = blocks, penalty
-        self._curvatures = [np.zeros(len(block.weights)) for block in blocks]
-        self._hessians = [np.zeros_like(penalty) for _ in blocks]
+        self._sums = [_HessianSum(len(block.weights), len(penalty)) for block in blocks]
 
     def derivatives(self, point: Floats) -> tuple[float, Floats, Floats]:
         gradient = self.penalty @ point
         value = float(point @ gradient) / 2
-        for block, known, hessian in zip(
-            self.blocks, self._curvatures, self._hessians, strict=True
-        ):
+        for block, hessian in zip(self.blocks, self._sums, strict=True):
             losses, errors = losses_and_errors(block.margins(point))
             value += float(block.weights @ losses)
             slopes = block.weights * block.factors * errors
             gradient += slopes @ block.rows
-            _mend(hessian, known, block, slopes * block.factors * (1 - errors))
-        return value, gradient, sum(self._hessians, self.penalty)
+            hessian.update(block.rows, slopes * block.factors * (1 - errors))
+        return value, gradient, sum((each.matrix for each in self._sums), self.penalty)
 
     def narrow(self, kept: Flags, penalty: Floats) -> None:
         """Drop some of the added columns of `Widened` rows."""
-        square = np.ix_(kept, kept)
         self.blocks = tuple(replace(each, rows=each.rows.narrowed(kept)) for each in self.blocks)
         self.penalty = penalty
-        self._hessians = [hessian[square] for hessian in self._hessians]
+        for each in self._sums:
+            each.matrix, each.peaks = each.matrix[np.ix_(kept, kept)], each.peaks[kept]
 
     def along(self, point: Floats, direction: Floats) -> Line:
         return LogisticLoss(self.blocks, self.penalty).along(point, direction)
 
 
-def _mend(hessian: Floats, known: Floats, block: Block, curvatures: Floats) -> None:
-    changes = curvatures - known
-    drifted = np.abs(changes) > _DRIFT * curvatures
-    if drifted.sum() > 0.7 * len(known):
-        hessian[:], known[:] = gram(block.rows, curvatures), curvatures
-        return
-    for sign in (1, -1):
-        if (rows := drifted & (sign * changes > 0)).any():
-            hessian += sign * gram(block.rows[rows], sign * changes[rows])
-    known[drifted] = curvatures[drifted]
+class _HessianSum:
+    """Σ curvature × row rowᵀ over one block."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.matrix, self.peaks = np.zeros((columns, columns)), np.zeros(columns)
+        self._curvatures = np.zeros(rows)
+
+    def update(self, rows: Matrix, curvatures: Floats) -> None:
+        changes = curvatures - self._curvatures
+        drifted = np.abs(changes) > _DRIFT * curvatures
+        if drifted.sum() <= 0.7 * len(drifted):
+            for sign in (1, -1):
+                if (chosen := drifted & (sign * changes > 0)).any():
+                    self.matrix += sign * gram(rows[chosen], sign * changes[chosen])
+                    self.peaks = np.maximum(self.peaks, np.diag(self.matrix))
+            self._curvatures[drifted] = curvatures[drifted]
+            if np.all(np.diag(self.matrix) >= _CANCELLED * self.peaks):
+                return
+        self.matrix, self._curvatures = gram(rows, curvatures), curvatures
+        self.peaks = np.diag(self.matrix).copy()
