@@ -1,6 +1,6 @@
 """Save what a release offers and stores, or what today's code stores in a new format.
 
-python -m tests.releases.record 09683d4 localhost:9092 rows rows-window cells cells-window
+python -m tests.releases.record 91e45de localhost:9092 rows rows-window cells upserts curves
 python -m tests.releases.record format-2 localhost:9092 patterns curves
 """
 
@@ -12,6 +12,7 @@ from base64 import b64encode
 from pathlib import Path
 
 from tests.releases import surface
+from tests.releases.application import scored_by
 from tests.releases.release import HERE, Release
 from tests.releases.services import KINDS, SCORED_ROWS, recorded_history
 from tests.support.processes import run
@@ -26,16 +27,17 @@ def record(title: str, servers: str, kinds: list[str], scratch: Path) -> None:
         name = f"{kind}-{uuid.uuid4().hex[:6]}"
         with Deployment(scratch, servers, name, partitions=2, **KINDS[kind]) as service:
             service.configure(sketch={"checkpoint_seconds": 3600})
-            facts |= _record_service(service, kind, [*python, "sketchfit_kafka"], samples)
+            facts |= _record_service(service, kind, python, samples)
     if is_release:
-        (samples / "objects").mkdir()
-        run([*python, "tests.releases.objects", str(samples / "objects")])
+        for part in ("objects", "sketches"):
+            (samples / part).mkdir()
+            run([*python, f"tests.releases.{part}", str(samples / part)])
         facts.update(run([*python, "tests.releases.surface"]).splitlines())
         (samples / "surface.txt").write_text("".join(f"{each}\n" for each in sorted(facts)))
 
 
-def _record_service(service: Deployment, kind: str, command: list[str], samples: Path) -> set[str]:
-    folder = samples / "topics" / kind
+def _record_service(service: Deployment, kind: str, python: list[str], samples: Path) -> set[str]:
+    folder, command = samples / "topics" / kind, [*python, "sketchfit_kafka"]
     folder.mkdir(parents=True)
 
     def save(role):
@@ -51,15 +53,16 @@ def _record_service(service: Deployment, kind: str, command: list[str], samples:
     for updates in recorded_history(kind)[1]:
         service.send(updates)
         service.caught_up()
+    copy.wait_until(lambda: copy.metric("model_version"), "the model's metrics")
     facts = set(surface.of_service(copy))
     save("deltas")  # before the last checkpoint trims them
     copy.stop()
     for role in ("checkpoints", "control", "models"):
         save(role)
     run([*command, "export", str(service.path), str(folder / "export.sketch")])
-    if service.model().format > 1:
-        scores = service.model().probabilities(SCORED_ROWS).tolist()
-        (folder / "probabilities.json").write_text(json.dumps(scores))
+    model = run([*command, "model", str(service.path), "--json"])
+    scores = scored_by(python, SCORED_ROWS, [model.replace("\n", "").encode()])
+    (folder / "probabilities.json").write_text(scores[0])
     return facts
 
 

@@ -24,6 +24,9 @@ runpy.run_module(module, run_name="__main__")
 class Release(NamedTuple):
     commit: str
 
+    def __str__(self) -> str:
+        return self.commit
+
     @property
     def samples(self) -> Path:
         return HERE / self.commit
@@ -44,4 +47,7 @@ class Release(NamedTuple):
 
 RELEASES = [Release(each.parent.name) for each in sorted(HERE.glob("*/surface.txt"))]
 assert RELEASES, "the releases' folders are missing"
-every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.commit)
+FIRST = Release("09683d4")  # the only one without format 2: upserts, curves and crosses
+FORMAT_2_RELEASES = [each for each in RELEASES if each != FIRST]
+every_release = pytest.mark.parametrize("release", RELEASES, ids=str)
+every_format_2_release = pytest.mark.parametrize("release", FORMAT_2_RELEASES, ids=str)

@@ -19,12 +19,12 @@ from sketchfit_kafka.kafka.offsets import nested
 from sketchfit_kafka.service.control import records
 from sketchfit_kafka.service.state import stored
 from sketchfit_kafka.service.state.ledger import Ledger
-from tests.releases.release import HERE, Release
+from tests.releases.release import FIRST, HERE
 from tests.releases.services import SCORED_ROWS, recorded_history
 from tests.storage.records import CHECKPOINT, DELTA, FACTS, MANIFEST, panes_of
 from tests.storage.test_chunks import message
 
-FORMAT_1 = Release("09683d4").samples / "records"
+FORMAT_1 = FIRST.samples / "records"
 SERVICES = sorted(HERE.glob("*/topics/*"))
 every_service = pytest.mark.parametrize("folder", SERVICES, ids=lambda p: f"{p.parts[-3]}-{p.name}")
 
@@ -85,11 +85,12 @@ def test_no_field_of_a_control_record_or_a_model_is_lost(folder):
 @every_service
 def test_a_released_model_gives_the_same_probabilities(folder):
     value = SavedTopics(folder).values("models")[-1]
-    if (fields := json.loads(value))["format"] == 1:
+    if (figures := folder / "probabilities.json").exists():
+        expected = json.loads(figures.read_text())
+    else:
+        fields = json.loads(value)
         weights = [fields["coefficients"][name] for name in "abc"]
         expected = expit(np.dot(SCORED_ROWS, weights) + fields["intercept"])
-    else:
-        expected = json.loads((folder / "probabilities.json").read_text())
     assert decode_model(value).probabilities(SCORED_ROWS) == pytest.approx(expected, rel=1e-9)
 
 

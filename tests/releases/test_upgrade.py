@@ -1,12 +1,13 @@
 """A release runs a service on real Kafka, and today's code takes it over."""
 
 import json
+from itertools import product
 
 import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from tests.releases.release import RELEASES
+from tests.releases.release import FIRST, FORMAT_2_RELEASES
 from tests.releases.services import KINDS, History
 from tests.support.processes import run
 from tests.support.waiting import eventually
@@ -15,10 +16,16 @@ from tests.support.waiting import eventually
 QUICK_TAKEOVER = {"session.timeout.ms": 6000}
 
 
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda each: each.commit)
-def released(request, tmp_path_factory):
+@pytest.fixture
+def released(release, tmp_path_factory):
     """The release's `sketchfit` command."""
-    return [*request.param.unpack(tmp_path_factory.mktemp("release")), "sketchfit_kafka"]
+    return [*release.unpack(tmp_path_factory.mktemp("release")), "sketchfit_kafka"]
+
+
+def tried_as(first, later):
+    """Run a test on the first release and on the later ones, each as these kinds of service."""
+    cases = [*product([FIRST], first), *product(FORMAT_2_RELEASES, later)]
+    return pytest.mark.parametrize(("release", "kind"), cases, ids=str)
 
 
 def assert_versions_rise(service):
@@ -26,7 +33,7 @@ def assert_versions_rise(service):
     assert versions == sorted(set(versions))
 
 
-@pytest.mark.parametrize("kind", ["rows", "cells-window"])
+@tried_as(first=["rows", "cells-window"], later=["cells-window", "upserts-window", "curves"])
 def test_todays_code_carries_on_from_a_killed_release(deploy, released, kind):
     service, history = deploy(**KINDS[kind], kafka=QUICK_TAKEOVER), History(kind)
     service.configure(sketch={"size": 1024, "checkpoint_seconds": 3600})
@@ -53,8 +60,10 @@ def test_todays_code_carries_on_from_a_killed_release(deploy, released, kind):
     assert_versions_rise(service)
 
 
-def test_old_and_new_copies_work_together_and_an_upgrade_can_be_undone(deploy, released):
-    service, history = deploy(), History("rows")
+@tried_as(first=["rows"], later=["rows", "upserts", "curves"])
+def test_old_and_new_copies_work_together_and_an_upgrade_can_be_undone(deploy, released, kind):
+    service, history = deploy(**KINDS[kind]), History(kind)
+    service.configure(sketch={"size": 1024})
 
     def assert_both_fold(solver, worker):
         def has_shared_a_pane():
@@ -78,6 +87,8 @@ def test_old_and_new_copies_work_together_and_an_upgrade_can_be_undone(deploy, r
     assert_both_fold(new, old)
     newest = json.loads(run([*released, "model", str(service.path), "--json"]))
     assert newest["coefficients"] == service.model().coefficients
+    assert bool(newest.get("curves")) == bool(newest.get("crosses")) == (kind == "curves")
+    assert "which is not ours" not in old.output()  # so it could read every control record
 
     new.stop()
     service.send(history.next_pane(1000))
