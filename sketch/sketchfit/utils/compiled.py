@@ -1,6 +1,7 @@
 """The compiled kernels. Each has a twin in numpy or plain Python that gives identical results."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from sys import modules
 from threading import Thread, current_thread
 from typing import Any, TypeVar, cast
@@ -21,16 +22,15 @@ def worthwhile(values: int) -> bool:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and keep the result on disk where a folder can be written.
-
-    numba notices changes to the kernel's own file only, so touch that after editing a part of it.
-    """
+    """Compile on first call, and keep the result on disk where a folder can be written."""
     import numba
 
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    from sketchfit.utils.kernel_cache import KernelCache
+
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = KernelCache(function)  # what `cache=True` does, with numba's own cache
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

@@ -1,0 +1,89 @@
+"""Cached machine code is used only while it is whole and its sources are unchanged."""
+
+import os
+import sys
+
+import pytest
+
+from tests.support.processes import run
+
+SOURCES = {
+    "__init__.py": "",
+    "constants.py": "STEP = 1\n",
+    "unrelated.py": "NAME = 1\n",
+    "derived.py": "from toy import constants\n\nOFFSET = 10 * constants.STEP\n",
+    "parts.py": """
+from sketchfit.utils.compiled import inlined
+
+from .derived import (
+    OFFSET,
+)
+
+
+@inlined
+def shifted(number):
+    return number + OFFSET
+""",
+    "kernels.py": """
+from sketchfit.utils.compiled import kernel
+from toy.parts import shifted
+
+
+@kernel
+def doubled(number):
+    return 2 * shifted(number)
+""",
+}
+PROGRAM = """
+from toy.kernels import doubled
+
+print(doubled(1), "cached" if doubled.stats.cache_hits else "compiled")
+"""
+
+
+@pytest.fixture
+def call(tmp_path):
+    """Calls the kernel in a new process. It has been compiled once already."""
+    (tmp_path / "toy").mkdir()
+    for name, text in SOURCES.items():
+        (tmp_path / "toy" / name).write_text(text)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def call():
+        return run([sys.executable, "-B", "-c", PROGRAM], cwd=tmp_path, env=env).strip()
+
+    assert call() == "22 compiled"
+    return call
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_a_change_to_any_source_of_a_kernel_compiles_it_again(call, tmp_path):
+    edit(tmp_path / "toy" / "parts.py", "number + OFFSET", "number - OFFSET")
+    assert call() == "-18 compiled"
+    edit(tmp_path / "toy" / "constants.py", "1", "2")
+    assert call() == "-38 compiled"
+    edit(tmp_path / "toy" / "unrelated.py", "1", "2")
+    assert call() == "-38 cached"
+
+
+def flipped(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+def test_a_damaged_cache_is_replaced(call, tmp_path):
+    for damage in (lambda _: b"", lambda data: data[:-9], flipped):
+        for path in (tmp_path / "cache").glob("*/*"):
+            path.write_bytes(damage(path.read_bytes()))
+        assert call() == "22 compiled"
+    assert call() == "22 cached"
+
+
+def test_a_cache_that_cannot_be_read_or_written_is_done_without(call, tmp_path):
+    for path in list((tmp_path / "cache").glob("*/*")):
+        path.unlink()
+        path.mkdir()
+    assert call() == "22 compiled"
