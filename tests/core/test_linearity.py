@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 
 from sketchfit.core.difference import difference
-from sketchfit.core.state import load_kernels
 from sketchfit.core.updates import ADD, DELETE, INSERT, Updates
 from sketchfit.errors import SketchfitError
 from sketchfit.storage import saved
@@ -105,10 +104,8 @@ def test_the_size_is_bounded_and_used(settings):
 @given(seeds)
 def test_the_kernels_give_the_plain_result(settings, seed):
     updates, results = history(seed, settings), set()
-    load_kernels()
-    for is_compiled in (False, True):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(compiled, "worthwhile", lambda _, answer=is_compiled: answer)
+    for mode in (compiled.Mode.TWINS, compiled.Mode.KERNELS):
+        with compiled.using(mode):
             results |= {saved.to_bytes(folded(settings, u)) for u in (updates, as_sparse(updates))}
     assert len(results) == 1
 

@@ -54,9 +54,8 @@ def test_the_kernels_agree_where_rounding_changes_a_pattern(seed):
     values = [0, -0.0, 1e-13, -1e-12, 2 - 1e-13, 2, -8 + 1e-13, 2.0**41 - 0.001, 2.0**41, 1]
     rows = random.choice(values, (12_000, 3), p=random.dirichlet(np.ones(len(values))))
     found = []
-    for use_kernels in (False, True):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(compiled, "worthwhile", lambda _, answer=use_kernels: answer)
+    for mode in (compiled.Mode.TWINS, compiled.Mode.KERNELS):
+        with compiled.using(mode):
             state = folded(SETTINGS, table(rows))
             state.sample.settled()
             state.fold(table(rows[::-1]))  # now that the thresholds turn rows away

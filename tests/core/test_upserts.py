@@ -69,8 +69,7 @@ def assert_is_table(state, log, places):
 def test_any_history_leaves_the_table(seed, use_kernels):
     log, _ = log_of(seed)
     state = SketchState(SETTINGS)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compiled, "worthwhile", lambda _: use_kernels)
+    with compiled.using(compiled.Mode.KERNELS if use_kernels else compiled.Mode.TWINS):
         for index, places in enumerate(batches(retold(log, seed), seed)):
             state.fold(log.take(places))
             if index % 7 == 3:

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
 
@@ -174,8 +173,7 @@ def _fold(reader: RowReader, op: str, panes: Panes) -> int:
         for rows in reader.rows():
             # No one chunk pays for loading the kernels, but a long file does.
             expected = (position + len(rows.places)) / max(rows.share_read, 1e-9)
-            if compiled.worthwhile(int(expected) * len(panes.settings.features)):
-                import_module("sketchfit.core.kernels")
+            compiled.expect(int(expected) * len(panes.settings.features))
             for part in rows.updates(op, panes.settings, position):
                 panes.fold(*part)
             position += len(rows.places)

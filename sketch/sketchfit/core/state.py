@@ -1,7 +1,5 @@
 """A sketch's whole state, and the two things that change it: folding and merging."""
 
-from importlib import import_module
-
 import numpy as np
 from scipy import sparse
 
@@ -168,7 +166,7 @@ class SketchState:
 
 def load_kernels() -> None:
     """Load or compile the fold's kernels now, rather than in the middle of the first large fold."""
-    import_module("sketchfit.core.kernels")
+    compiled.expect(compiled.WORTH_LOADING)
     count = 3 * SMALLEST_SIZE  # enough to thin the sample
     ones, matrix = np.ones(count, np.int8), sparse.csr_array(np.ones((count, 1)))
     state = SketchState(Settings(features=(Feature("x"),), size=SMALLEST_SIZE))

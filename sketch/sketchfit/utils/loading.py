@@ -26,7 +26,7 @@ class _Refused(Exception):
 def load_in_background(exercise: Callable[[], None]) -> threading.Thread:
     """Run a module's function that calls every kernel. Until it ends, others use numpy's twins."""
     loader = _Loader(exercise)
-    compiled.loader = loader
+    compiled.set_mode(compiled.Mode.TWINS)
     loader.start()
     atexit.register(loader.stop)
     return loader
@@ -53,7 +53,7 @@ class _Loader(threading.Thread):
         except Exception:
             log.exception("the kernels cannot be loaded, so folding stays slow")
         else:
-            compiled.loader = None
+            compiled.set_mode(compiled.Mode.KERNELS)
 
     def stop(self) -> None:
         """LLVM does not survive the interpreter's exit in the middle of its work."""
@@ -78,7 +78,11 @@ class _Loader(threading.Thread):
             def on_end(self, _: Any) -> None:
                 pass
 
-        with suppress(_Refused), event.install_listener("numba:compile", Guard()):
+        with (
+            suppress(_Refused),
+            event.install_listener("numba:compile", Guard()),
+            compiled.using(compiled.Mode.KERNELS),
+        ):
             self._exercise()
             return True
         return False
@@ -108,6 +112,7 @@ def compile_for_parent(module: str, name: str) -> None:
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    compiled.set_mode(compiled.Mode.KERNELS)
     with Path(__file__).open("rb") as turn:
         with suppress(ImportError, OSError):
             import fcntl

@@ -124,7 +124,8 @@ if __name__ == "__main__":
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
     clients.AdminClient, publisher.solve = RiggedAdmin, rigged_solve
     # Loading numba would double the cost of a start.
-    compiled.worthwhile, Decoder.warm_up = lambda _: False, lambda _: None
+    compiled.set_mode(compiled.Mode.TWINS)
+    Decoder.warm_up = lambda _: None
     if "STUCK_SECONDS" in os.environ:
         health.STUCK_SECONDS = watcher.STUCK_SECONDS = int(os.environ["STUCK_SECONDS"])
     cli.main()
