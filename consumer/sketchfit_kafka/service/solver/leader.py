@@ -8,7 +8,7 @@ from confluent_kafka import KafkaException
 from msgspec.structs import replace
 
 from sketchfit_kafka.client.models import ModelMessage, encode_model, newest_model
-from sketchfit_kafka.kafka.offsets import behind, flat, nested
+from sketchfit_kafka.kafka.offsets import flat, nested
 from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, leaves_room
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause, Stopped
@@ -25,7 +25,6 @@ log = logging.getLogger("sketchfit.solver")
 
 _TRANSACTION_SECONDS = 60  # a checkpoint can be large, and our successor need not wait this out
 _STATUS_SECONDS = 5
-_LEAST_CENSUS_ROWS = 1000
 _FAREWELL_SECONDS = 5
 
 
@@ -62,7 +61,7 @@ class Leader:
             while not self._stop.is_set():
                 self._check()
                 # A try with no rows costs nothing, and must not put off the first model.
-                if self._has_news() and (not self._rows() or solves.take()):
+                if self._has_news() and (not self._ledger.rows or solves.take()):
                     self._publish()
                 if self._refiller:
                     self._refill_if_due(self._refiller)
@@ -79,12 +78,7 @@ class Leader:
     def _take_over(self) -> None:
         self._replay.catch_up()
         ledger, told = self._ledger, self._status
-        is_short = ledger.epoch == told.epoch and behind(ledger.offsets, flat(told.offsets))
-        if ledger.epoch < told.epoch or is_short:
-            ledger.epoch = told.epoch
-            reason = ledger.rewinding
-            ledger.rewind("the restored sketch is behind the last solver's")
-            ledger.rewinding = reason or ledger.rewinding
+        ledger.rewind_if_behind(told.epoch, flat(told.offsets))
         # So that neither the file that it began from nor the reason for a rewind is needed again.
         if self._checkpointed is None or ledger.rewinding:
             self._checkpoint()
@@ -94,7 +88,7 @@ class Leader:
         ):
             self._tried = self._situation()
         self._show()
-        log.info("this copy is the solver, with %s rows", f"{self._rows():,}")
+        log.info("this copy is the solver, with %s rows", f"{self._ledger.rows:,}")
 
     def _has_news(self) -> bool:
         return self._tried != self._situation()
@@ -178,15 +172,14 @@ class Leader:
     ) -> None:
         """Commit messages together with the status that follows from them."""
         ledger, panes = self._ledger, self._ledger.panes
-        # So that it is of about the rows that the sketch now holds.
-        ledger.census = ledger.census.within(max(self._rows(), _LEAST_CENSUS_ROWS))
+        ledger.fade_census()
         thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
         status = replace(
             self._status,
             epoch=ledger.epoch,
             version=self._publisher.version,
             offsets=nested(ledger.offsets),
-            rows=self._rows(),
+            rows=self._ledger.rows,
             paused=paused,
             thresholds=thresholds if leaves_room(thresholds, self._context.message_bytes) else None,
             newest_time=panes.newest_time,
@@ -205,19 +198,16 @@ class Leader:
             self._show()
 
     def _show(self) -> None:
-        states, saved = self._ledger.panes.states.values(), self._status.saved
+        saved = self._status.saved
         self._context.health.set("solver")
         self._context.metrics.solver = SolverFigures(
             self._deposed,
-            self._rows(),
-            sum(state.positives for state in states),
+            self._ledger.rows,
+            self._ledger.positives,
             saved.size if saved else 0,
             self._publisher.newest,
             self._ledger.census,
         )
-
-    def _rows(self) -> int:
-        return sum(state.rows for state in self._ledger.panes.states.values())
 
     def _trim(self, topic: str, before: int) -> None:
         try:

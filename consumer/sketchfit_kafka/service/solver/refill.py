@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from confluent_kafka import KafkaException
-from msgspec.structs import replace
 
 from sketchfit.core.state import SketchState
 from sketchfit.core.thresholds import whole_labels
+from sketchfit.core.window import Panes
 from sketchfit_kafka.kafka.clients import is_denied
 from sketchfit_kafka.kafka.cluster import Cluster
 from sketchfit_kafka.kafka.offsets import Offsets, behind
@@ -101,22 +101,20 @@ class Refiller:
             # Only from the input's end, or the workers would come upon the same gaps again.
             return asked >= self._doubted_since and self._may_refill()
         self._doubted_since = math.inf
-        self._ledger.upkeep = replace(self._upkeep, caught_up_at=asked, gap_at=0)
+        self._ledger.note_caught_up(asked)
         return self._has_starved() and self._may_refill()
 
     def refill(self, on_wait: Callable[[], object]) -> None:
-        """Replace the ledger's panes. Deltas thinned for the old ones are left to a past epoch."""
+        """Fold the input again, up to the ledger's offsets, and hand the result to the ledger."""
         ledger, started = self._ledger, time.time()
         starts = {each: self._starts.get(each, 0) for each in ledger.offsets}
         found = rescan(self._cluster, ledger.panes, starts, ledger.offsets, on_wait)
         self._probe = self._survey()
         if self._obstacle:  # it arose meanwhile
             return
-        ledger.panes, ledger.revision, now = found.panes, ledger.revision + 1, time.time()
-        self._starved_to, self._doubted_since = self._starved_size(), math.inf
-        gap_at = now if found.was_compacted else 0
-        ledger.upkeep = Upkeep(found.begun, gap_at, self._starved_to, self._upkeep.homes)
-        ledger.rewind("the sample has been refilled")
+        now = time.time()
+        self._starved_to, self._doubted_since = _starved_size(found.panes), math.inf
+        ledger.refill(found.panes, found.begun, now if found.was_compacted else 0, self._starved_to)
         # Ever longer while refills follow each other, so that no cause can keep the solver at it.
         is_repeat = started < self._resting_until + self._rest
         least = max(_SHORTEST_REST_SECONDS, _REST_PER_SECOND * (now - started))
@@ -137,22 +135,14 @@ class Refiller:
         return self._obstacle is None and time.time() >= self._resting_until
 
     def _has_starved(self) -> bool:
-        before, size = self._starved_to, self._starved_size()
+        before, size = self._starved_to, _starved_size(self._ledger.panes)
         self._starved_to = size
         if size is None:
-            self._ledger.upkeep = replace(self._upkeep, refilled_to=None)
+            self._ledger.note_sample_is_full()
             return False
         refilled_to = self._upkeep.refilled_to
         would_help = refilled_to is None or size < refilled_to / 2
         return would_help and before is not None and size >= _STILL_FALLING * before
-
-    def _starved_size(self) -> int | None:
-        """How many rows are sampled, if that is too few."""
-        panes = self._ledger.panes
-        if not any(map(_is_starved, panes.states.values())):
-            return None
-        total = panes.total()
-        return len(total.sample.settled()) if _is_starved(total) else None
 
     def _survey(self) -> tuple[float, Offsets]:
         cluster, view, asked = self._cluster, self._view, time.time()
@@ -184,6 +174,14 @@ class Refiller:
             if not is_denied(error):
                 raise
             return _UNREADABLE
+
+
+def _starved_size(panes: Panes) -> int | None:
+    """How many rows are sampled, if that is too few."""
+    if not any(map(_is_starved, panes.states.values())):
+        return None
+    total = panes.total()
+    return len(total.sample.settled()) if _is_starved(total) else None
 
 
 def _is_starved(state: SketchState) -> bool:

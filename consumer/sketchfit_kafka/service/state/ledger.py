@@ -9,20 +9,23 @@ from msgspec.structs import replace
 from sketchfit.core.window import Panes
 from sketchfit.features.census import Census
 from sketchfit_kafka.kafka.cluster import Partition
-from sketchfit_kafka.kafka.offsets import Offsets
+from sketchfit_kafka.kafka.offsets import Offsets, behind
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.state.homes import visited
 from sketchfit_kafka.service.state.stored import Delta, Range, Upkeep
 
 Outcome = Literal["added", "discarded"]
+_LEAST_CENSUS_ROWS = 1000
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Ledger:
     """Always the fold of an exact prefix of each partition, whatever became of transactions.
 
     A delta that does not carry on from `offsets` is discarded and begins a new epoch. Workers
     then go back to `offsets`, and what they wrote before hearing of it is discarded too.
+
+    The class is frozen so that only its own methods can assign to its fields.
     """
 
     panes: Panes
@@ -35,35 +38,80 @@ class Ledger:
     census: Census = field(default_factory=Census)  # of the input; the status keeps it
     revision: int = 0  # rises when the panes change
 
+    @property
+    def rows(self) -> int:
+        return sum(state.rows for state in self.panes.states.values())
+
+    @property
+    def positives(self) -> int:
+        return sum(state.positives for state in self.panes.states.values())
+
     def add(self, delta: Delta, panes: Panes) -> Outcome:
         if delta.epoch < self.epoch:
             return "discarded"
-        self.epoch = delta.epoch
+        self._set(epoch=delta.epoch)
         if misfit := next(filter(None, map(self._misfit, delta.ranges)), None):
             self.rewind(misfit)
             return "discarded"
         self.panes.merge(panes)
-        self.revision += bool(panes.states or len(panes.replaced))
+        if panes.states or len(panes.replaced):
+            self._set(revision=self.revision + 1)
         if self.upkeep:
-            self.upkeep = replace(
-                self.upkeep,
+            self._set_upkeep(
                 gap_at=time.time() if delta.has_gaps else self.upkeep.gap_at,
                 homes=visited(self.upkeep.homes, list(delta.homes.items())),
             )
         for each in delta.ranges:
             self.offsets[Partition(each.topic, each.partition)] = each.end
             self.topic_ids[each.topic] = each.topic_id
-            self.skipped += each.end - each.start if delta.kind == "skip" else 0
-        self.rewinding = None
+            if delta.kind == "skip":
+                self._set(skipped=self.skipped + each.end - each.start)
+        self._set(rewinding=None)
         if delta.kind != "fold":
             self.rewind("an operator ran `sketchfit rewind`")
         return "added"
 
     def rewind(self, reason: str) -> None:
-        self.epoch += 1
-        self.rewinding = Cause(
-            "rewinding", f"{reason}; the workers are going back to the sketch's offsets"
-        )
+        detail = f"{reason}; the workers are going back to the sketch's offsets"
+        self._set(epoch=self.epoch + 1, rewinding=Cause("rewinding", detail))
+
+    def rewind_if_behind(self, epoch: int, offsets: Offsets) -> None:
+        """Take over from a solver that reached these offsets in this epoch."""
+        if self.epoch < epoch or (self.epoch == epoch and behind(self.offsets, offsets)):
+            earlier_cause = self.rewinding  # which says why the sketch is behind
+            self._set(epoch=epoch)
+            self.rewind("the restored sketch is behind the last solver's")
+            self._set(rewinding=earlier_cause or self.rewinding)
+
+    def add_census(self, census: Census) -> None:
+        self._set(census=self.census + census)
+
+    def fade_census(self) -> None:
+        """Scale the counts down to the sketch's rows, so that new input can outweigh old."""
+        self._set(census=self.census.within(max(self.rows, _LEAST_CENSUS_ROWS)))
+
+    def note_caught_up(self, at: float) -> None:
+        """All input that existed at that time is folded, and no tombstone was missed."""
+        self._set_upkeep(caught_up_at=at, gap_at=0)
+
+    def note_sample_is_full(self) -> None:
+        self._set_upkeep(refilled_to=None)
+
+    def refill(self, panes: Panes, read_at: float, gap_at: float, starved_to: int | None) -> None:
+        """Take a new fold of the same offsets.
+
+        Deltas on their way were thinned to the old sample's thresholds, so a new epoch begins.
+        """
+        self._set(panes=panes, revision=self.revision + 1)
+        self._set_upkeep(caught_up_at=read_at, gap_at=gap_at, refilled_to=starved_to)
+        self.rewind("the sample has been refilled")
+
+    def _set(self, **fields: object) -> None:
+        vars(self).update(fields)
+
+    def _set_upkeep(self, **fields: object) -> None:
+        assert self.upkeep is not None
+        self._set(upkeep=replace(self.upkeep, **fields))
 
     def _misfit(self, claimed: Range) -> str | None:
         partition = Partition(claimed.topic, claimed.partition)

@@ -46,7 +46,7 @@ class Replay:
         self.has_gap = False  # deltas were gone before they were read
         self.restored: Checkpoint | None = None
         self.ledger = self._restore(view.status.saved.offset if view.status.saved else 0)
-        self.ledger.census = view.status.census
+        self.ledger.add_census(view.status.census)
         self._included = self.restored.position if self.restored else 0
         self._assembler = Assembler(self._most_bytes)
         start = self.restored.resume if self.restored else self._manifest.deltas_from
@@ -94,7 +94,7 @@ class Replay:
 
     def _take(self, message: Message) -> None:
         if census := census_in(message, self._manifest.generation):
-            self.ledger.census += census
+            self.ledger.add_census(census)
         whole = self._assembler.add(message)
         if whole is None or whole.last < self._included:
             return
