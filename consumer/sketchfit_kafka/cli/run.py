@@ -73,5 +73,5 @@ def run(config_path: Path, metrics_port: int | None, log_format: str, log_level:
         log.exception("the service failed; nothing is lost, so start it again")
         status = 1
     if service.is_running:
-        os._exit(status)  # a thread that is stuck in the client would hang the interpreter's exit
+        os._exit(status)  # a thread still in the client or in a solve could hang a normal exit
     sys.exit(status)

@@ -43,6 +43,7 @@ class _Report(msgspec.Struct):
     lag: int
     model: _Model | None
     checkpoint: _Checkpoint | None
+    solving_since: datetime | None  # of a solve that is slow enough to show
     halts: list[Cause]
     partitions: list[_Progress]
 
@@ -80,6 +81,9 @@ def _report(cluster: Cluster) -> _Report:
     halts = view.causes()
     if lag and not (halts or is_at_work) and (cause := diagnosis.standstill(cluster, view)):
         halts = [cause]
+    solving_since = told.solving_since or None
+    if solving_since and (cause := diagnosis.abandoned_solve(cluster)):
+        solving_since, halts = None, halts or [cause]
     return _Report(
         cluster.config.name,
         copies,
@@ -87,13 +91,14 @@ def _report(cluster: Cluster) -> _Report:
         lag,
         _Model(model.version, model.created) if model else None,
         _Checkpoint(told.saved.size, told.saved.created) if told.saved else None,
+        solving_since,
         halts,
         partitions,
     )
 
 
 def _print(report: _Report) -> None:
-    model, saved = report.model, report.checkpoint
+    model, saved, since = report.model, report.checkpoint, report.solving_since
     print_facts(
         [
             ("service", report.name),
@@ -102,6 +107,7 @@ def _print(report: _Report) -> None:
             ("rows", f"{report.rows:,}"),
             ("lag", counted(report.lag, "offset")),
             ("model", f"version {model.version}, {_when(model.created)}" if model else "none"),
+            *([("solve", f"running since {_when(since)}")] if since else []),
             ("checkpoint", f"{saved.bytes:,} bytes, {_when(saved.created)}" if saved else "none"),
         ]
     )

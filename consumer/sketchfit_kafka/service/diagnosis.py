@@ -37,6 +37,17 @@ def standstill(cluster: Cluster, view: View) -> Cause | None:
     return Cause("stalled", f"input is waiting, and {who}")
 
 
+def abandoned_solve(cluster: Cluster) -> Cause | None:
+    """For a status that says a solve is running. A copy whose solve hangs leaves the group."""
+    if cluster.members(f"{cluster.config.name}.solver"):
+        return None
+    detail = (
+        "the last solve did not finish, and no copy is the solver; "
+        "start `sketchfit run`, or see each copy's /readyz and log"
+    )
+    return Cause("stalled", detail)
+
+
 def short_of_replicas(cluster: Cluster) -> Cause | None:
     """Brokers still answer questions about a topic that they will not let anyone write to."""
     if not cluster.config.output.manage_topics:

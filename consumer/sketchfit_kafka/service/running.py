@@ -22,6 +22,7 @@ from sketchfit_kafka.service.monitoring.endpoints import serving
 from sketchfit_kafka.service.monitoring.health import Health
 from sketchfit_kafka.service.monitoring.metrics import Metrics
 from sketchfit_kafka.service.solver.election import Solver
+from sketchfit_kafka.service.solver.solve_thread import SolveThread
 from sketchfit_kafka.service.watcher import Watcher
 from sketchfit_kafka.service.worker.worker import Worker
 
@@ -43,7 +44,7 @@ class Service:
         self.ended = threading.Event()  # set it to stop; a failure sets it too
         self._failure: BaseException | None = None
         self._exits = ExitStack()
-        self._main = threading.Thread()
+        self._main = self._solving = threading.Thread()
 
     def __enter__(self) -> Self:
         megabytes, host = memory.require_room(self.config), self.config.metrics.host
@@ -67,7 +68,7 @@ class Service:
 
     @property
     def is_running(self) -> bool:
-        return self._main.is_alive()
+        return self._main.is_alive() or self._solving.is_alive()
 
     def check(self) -> None:
         """Raise what ended the service, if anything has."""
@@ -80,7 +81,8 @@ class Service:
         context = self._connect(cluster, stop)
         if context is None:
             return
-        worker, solver = Worker(context, decoder), Solver(context)
+        solve_thread, stop_solving = SolveThread(self.health), threading.Event()
+        worker, solver = Worker(context, decoder), Solver(context, solve_thread)
         # Stopped in this order: the solver outlasts the last delta, and its seat outlasts it.
         roles: dict[str, Role] = {
             "worker": worker.run,
@@ -89,6 +91,7 @@ class Service:
             "watcher": Watcher(context, worker).run,
         }
         with context.control:
+            self._solving = self._start("solve", solve_thread.run, stop_solving)
             stops = {name: threading.Event() for name in roles}
             threads = {name: self._start(name, role, stops[name]) for name, role in roles.items()}
             while not stop.wait(memory.RELEASE_SECONDS):
@@ -97,6 +100,9 @@ class Service:
             for name, thread in threads.items():
                 stops[name].set()
                 thread.join()
+            stop_solving.set()
+            if solve_thread.busy_since is None:  # a solve that is still running is left behind
+                self._solving.join()
         log.info("stopped in %.1f s", time.monotonic() - started)
 
     def _connect(self, cluster: Cluster, stop: threading.Event) -> Context | None:

@@ -1,6 +1,7 @@
 """`sketchfit`, with its Kafka clients wrapped so that a test can set a trap at any step.
 
 A trap is the file named by $TRAP, holding "STEP ACTION". It springs once, and is then renamed.
+A second one may lie beside it.
 """
 
 import os
@@ -21,17 +22,22 @@ from sketchfit_kafka.service.solver import publisher
 from tests.storage.forging import miscounted
 
 TRAP = Path(os.environ["TRAP"])
+TRAPS = TRAP, TRAP.with_stem(f"{TRAP.stem}-beside")
 
 
 def reach(step: str) -> str | None:
     """Spring the trap if it is set here. Actions that are the caller's to take are returned."""
+    return next(filter(None, (spring(trap, step) for trap in TRAPS)), None)
+
+
+def spring(trap: Path, step: str) -> str | None:
     try:
-        wanted, action = TRAP.read_text().split()
+        wanted, action = trap.read_text().split()
     except FileNotFoundError:
         return None
     if wanted != step:
         return None
-    sprung = TRAP.rename(TRAP.with_suffix(".sprung"))
+    sprung = trap.rename(trap.with_suffix(".sprung"))
     if action in ("kill", "freeze"):
         signal.raise_signal(signal.SIGKILL if action == "kill" else signal.SIGSTOP)
     while action == "hold" and sprung.exists():
@@ -79,7 +85,7 @@ class RiggedProducer(Producer):
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
 
     def reach(self, step):
-        if TRAP.exists():
+        if any(map(Path.exists, TRAPS)):
             self.flush(30)  # so that the broker has all that came before this step
         return reach(f"{self.role}.{step}")
 
@@ -117,6 +123,8 @@ class RiggedAdmin(AdminClient):
 
 def rigged_solve(*arguments, solve=publisher.solve):
     reach("solve")
+    if reach("solve.released") == "fail":
+        raise RuntimeError("a fault in the solve")
     return solve(*arguments)
 
 

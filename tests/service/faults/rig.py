@@ -32,6 +32,10 @@ class Trap:
     def __init__(self, path: Path) -> None:
         self.path, self._sprung = path, path.with_suffix(".sprung")
 
+    def beside(self) -> "Trap":
+        """The copy's second trap, for a step that comes while this one holds."""
+        return Trap(self.path.with_stem(f"{self.path.stem}-beside"))
+
     def set(self, step: str, action: str) -> None:
         self._sprung.unlink(missing_ok=True)
         (draft := self.path.with_suffix(".draft")).write_text(f"{step} {action}")

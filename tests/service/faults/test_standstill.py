@@ -30,13 +30,14 @@ def test_status_tells_stuck_workers_from_a_stuck_solver(rig, monkeypatch):
     monkeypatch.setattr(diagnosis, "_WATCH_SECONDS", 0.5)
     rig.flow()
     _, trap = rig.start_trapped()
-    for step, blamed in (("input.read", "the workers commit none"), ("solve", "the solver adds")):
+    blame = {"input.read": "the workers commit none", "deltas.read": "the solver adds"}
+    for step, blamed in blame.items():
         rig.service.caught_up()
         assert rig.status()["halts"] == []
         trap.set(step, "hold")
         rig.flow()
         trap.wait()
-        if step == "solve":
+        if step == "deltas.read":
             eventually(lambda: rig.group_offsets() == rig.service.ends())
         [cause] = rig.status(1)["halts"]
         assert cause["name"] == "stalled" and blamed in cause["detail"]

@@ -110,6 +110,8 @@ class Status(_Record, frozen=True, kw_only=True):
     published: Published | None = None
     saved: Saved | None = None
     census: Census = Census()
+    # Written only while a slow solve runs. Earlier releases ignore the field.
+    solving_since: datetime | msgspec.UnsetType = msgspec.UNSET
 
     def key(self) -> str:
         return "status"

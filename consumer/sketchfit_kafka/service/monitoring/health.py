@@ -17,7 +17,7 @@ class Health:
         self._by_source: dict[str, tuple[Cause, ...]] = {
             "worker": (Cause("starting", "joining the consumer group"),)
         }
-        self._pulses: dict[str, Pulse] = {}
+        self._pulses: dict[tuple[str, int], Pulse] = {}  # by role and thread
 
     def set(self, source: str, *causes: Cause) -> None:
         """Replace what one part of the service has to report. No causes means that it is well."""
@@ -33,11 +33,11 @@ class Health:
             log.info("%s is over", name, extra={"cause": name})
 
     def beat(self, role: str) -> None:
-        """Called by a role's own thread whenever it gets on."""
-        if role not in self._pulses:
+        """Each of a role's threads calls this whenever it makes progress."""
+        if (key := (role, threading.get_ident())) not in self._pulses:
             with self._lock:
-                self._pulses = self._pulses | {role: Pulse()}
-        self._pulses[role].beat()
+                self._pulses = self._pulses | {key: Pulse()}
+        self._pulses[key].beat()
 
     def excuse(self) -> None:
         """Kafka has just failed. A client can block meanwhile, and no restart would mend that."""
@@ -45,7 +45,8 @@ class Health:
             pulse.beat()
 
     def is_stuck(self, role: str) -> bool:
-        return role in self._pulses and self._pulses[role].has_stopped(STUCK_SECONDS)
+        pulses = (pulse for (owner, _), pulse in self._pulses.items() if owner == role)
+        return any(pulse.has_stopped(STUCK_SECONDS) for pulse in pulses)
 
     def unready(self) -> list[Cause]:
         self.set("pulse", *self._stuck())
@@ -58,7 +59,7 @@ class Health:
     def _stuck(self) -> list[Cause]:
         return [
             Cause("stalled", f"the {role} has not moved for {STUCK_SECONDS} s; restart this copy")
-            for role in self._pulses
+            for role, _ in self._pulses
             if self.is_stuck(role)
         ][:1]
 

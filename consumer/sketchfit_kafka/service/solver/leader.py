@@ -1,10 +1,17 @@
-"""One spell as the solver: fence, restore, then add deltas, publish and checkpoint."""
+"""One term as the solver: fence the last one, restore, then add deltas, publish and checkpoint.
+
+All of that happens on one thread, which alone touches the ledger. Only the solve itself runs
+elsewhere, on a snapshot.
+"""
 
 import logging
+import math
 import threading
 import time
+from concurrent import futures
 
 from confluent_kafka import KafkaException
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from sketchfit_kafka.client.models import ModelMessage, encode_model, newest_model
@@ -16,8 +23,9 @@ from sketchfit_kafka.service.control.generations import require_agreement
 from sketchfit_kafka.service.control.records import Saved
 from sketchfit_kafka.service.control.topic import outgoing
 from sketchfit_kafka.service.monitoring.metrics import SolverFigures
-from sketchfit_kafka.service.solver.publisher import Publisher
+from sketchfit_kafka.service.solver.publisher import SOLVE_CAUSES, Draft, Publisher
 from sketchfit_kafka.service.solver.refill import Refiller
+from sketchfit_kafka.service.solver.solve_thread import SolveThread
 from sketchfit_kafka.service.state import censuses, stored
 from sketchfit_kafka.service.state.replay import Replay
 
@@ -25,16 +33,24 @@ log = logging.getLogger("sketchfit.solver")
 
 _TRANSACTION_SECONDS = 60  # a checkpoint can be large, and our successor need not wait this out
 _STATUS_SECONDS = 5
-_FAREWELL_SECONDS = 5
+_POLL_SECONDS = 0.05
+# Other work pauses this long for each solve, so that a quick one is neither slowed by sharing
+# the interpreter nor kept waiting behind a checkpoint.
+_QUICK_SOLVE_SECONDS = 1
+_SHUTDOWN_SECONDS = 5  # to read the last deltas and solve them
 
 
 class Leader:
-    def __init__(self, context: Context, deposed: threading.Event, stop: threading.Event) -> None:
+    def __init__(
+        self, context: Context, thread: SolveThread, deposed: threading.Event, stop: threading.Event
+    ) -> None:
         self._context = context
         self._cluster = cluster = context.cluster
         self._config = config = cluster.config
         self._deposed, self._stop = deposed, stop
-        self._give_up: float | None = None
+        self._solve_thread = thread
+        self._draft: Draft | None = None
+        self._shutdown_deadline = math.inf
         self._generation: str | None = None
         self._tried: object = None  # the situation at the last try to publish
         # Fence first: after this, nothing that we read can be overtaken by a predecessor.
@@ -45,7 +61,7 @@ class Leader:
         require_agreement(config, view)
         self._generation = view.generation
         self._status = view.status  # as last written
-        self._publisher = Publisher(context, view, newest_model(cluster, stable=False)[0])
+        self._publisher = Publisher(context, view, newest_model(cluster, stable=False)[0], thread)
         self._replay = Replay(cluster, view, self._check, self._count_delta)
         self._ledger = self._replay.ledger
         self._checkpointed = self._replay.restored
@@ -60,20 +76,37 @@ class Leader:
             checkpoints.take()
             while not self._stop.is_set():
                 self._check()
+                self._publish_when_solved(0)
                 # A try with no rows costs nothing, and must not put off the first model.
-                if self._has_news() and (not self._ledger.rows or solves.take()):
-                    self._publish()
+                if self._may_solve() and (not self._ledger.rows or solves.take()):
+                    self._catch_up()
+                    self._begin_draft()
+                    self._publish_when_solved(_QUICK_SOLVE_SECONDS)
                 if self._refiller:
                     self._refill_if_due(self._refiller)
                 if self._is_unsaved() and checkpoints.take():
                     self._checkpoint()
                 if self._ledger.epoch != self._status.epoch or statuses.take():
                     self._replay.catch_up()  # which fails if its reader has silently got stuck
-                    self._write([], self._obstacle() or self._status.paused)
-                self._replay.poll(0.05)
-            self._publish()
-            if self._is_unsaved():
-                self._checkpoint()
+                    self._write([], self._paused())
+                self._wait_for_work()
+            self._shut_down()
+
+    def _wait_for_work(self) -> None:
+        if self._draft is None:
+            self._replay.poll(_POLL_SECONDS)
+        elif not self._replay.poll(0):
+            futures.wait([self._draft.solved], _POLL_SECONDS)  # which ends when the solve does
+
+    def _shut_down(self) -> None:
+        """Publish a last model if it is solved in time, and write a last checkpoint."""
+        self._catch_up()
+        self._publish_when_solved(self._shutdown_deadline - time.monotonic())
+        if self._may_solve():
+            self._begin_draft()
+            self._publish_when_solved(self._shutdown_deadline - time.monotonic())
+        if self._is_unsaved():
+            self._checkpoint()
 
     def _take_over(self) -> None:
         self._replay.catch_up()
@@ -90,17 +123,25 @@ class Leader:
         self._show()
         log.info("this copy is the solver, with %s rows", f"{self._ledger.rows:,}")
 
-    def _has_news(self) -> bool:
-        return self._tried != self._situation()
+    def _may_solve(self) -> bool:
+        is_idle = self._draft is None and self._solve_thread.busy_since is None
+        return is_idle and self._tried != self._situation()
 
     def _situation(self) -> object:
-        ledger = self._ledger
-        halts = self._context.control.view.halts(ledger.offsets)
-        return dict(ledger.offsets), self._obstacle(), halts, self._warnings()
+        return dict(self._ledger.offsets), self._obstacle(), self._halts(), self._warnings()
+
+    def _halts(self) -> list[Cause]:
+        return self._context.control.view.halts(self._ledger.offsets)
 
     def _obstacle(self) -> Cause | None:
         refilling = self._refiller.cause if self._refiller else None
         return self._publisher.obstacle(self._ledger) or refilling
+
+    def _paused(self) -> Cause | None:
+        """The cause for the status. One that has passed stays until a model is on its way."""
+        last = self._status.paused
+        has_passed = self._solve_thread.busy_since and last and last.name not in SOLVE_CAUSES
+        return self._obstacle() or (None if has_passed else last)
 
     def _warnings(self) -> list[str]:
         """What the model must say of the input, which the sketch alone does not show."""
@@ -119,25 +160,38 @@ class Leader:
         return self._refiller is not None and self._refiller.is_unsaved(saved.upkeep)
 
     def _refill_if_due(self, refiller: Refiller) -> None:
-        ledger = self._ledger
-        is_halted = self._context.control.view.halts(ledger.offsets)
-        if is_halted or ledger.rewinding or not refiller.look():
+        if self._halts() or self._ledger.rewinding or not refiller.look():
             return
+        self._draft = None  # its snapshot may hold the very rows that the refill removes
         self._write([], refiller.reason)
         refiller.refill(self._check)
         self._publisher.outdate()
         self._tried = None
         self._checkpoint()
 
-    def _publish(self) -> None:
+    def _catch_up(self) -> None:
         self._replay.catch_up()  # so that no model lacks a delta which an open transaction hides
-        ledger, publisher = self._ledger, self._publisher
-        halts = self._context.control.catch_up().halts(ledger.offsets)
+        self._context.control.catch_up()
         self._check()
+
+    def _begin_draft(self) -> None:
         self._tried = self._situation()
         obstacle, warnings = self._obstacle(), self._warnings()
-        is_due = not (halts or obstacle or publisher.is_current(ledger, warnings))
-        outcome = publisher.next_model(ledger, warnings) if is_due else obstacle
+        if self._halts() or obstacle or self._publisher.is_current(self._ledger, warnings):
+            self._write([], obstacle)
+        else:
+            self._draft = self._publisher.draft(self._ledger, warnings)
+
+    def _publish_when_solved(self, wait_seconds: float) -> None:
+        draft = self._draft
+        if draft is None or not futures.wait([draft.solved], max(wait_seconds, 0)).done:
+            return
+        self._draft = None
+        self._require_leadership()
+        outcome = self._publisher.message_of(draft)
+        # A rewind that has come and gone is no obstacle: the snapshot is still an exact prefix.
+        if (obstacle := self._obstacle()) or self._halts():
+            outcome, self._tried = obstacle, None
         if isinstance(outcome, ModelMessage):
             self._write_model(outcome)
         else:
@@ -186,6 +240,7 @@ class Leader:
             published=self._publisher.published,
             saved=saved or self._status.saved,
             census=censuses.fitting(ledger.census, self._context.message_bytes),
+            solving_since=self._solve_thread.busy_since or UNSET,
         )
         if messages or status != self._status:
             record = outgoing(self._cluster, status)
@@ -221,13 +276,18 @@ class Leader:
         self._context.metrics.deltas[outcome].inc()
 
     def _check(self) -> None:
-        """Give up when deposed or rebuilt, and soon after being told to stop."""
+        """Called in every long wait. Gives up soon after being told to stop."""
+        self._require_leadership()
+        if self._stop.is_set():
+            now = time.monotonic()
+            self._shutdown_deadline = min(self._shutdown_deadline, now + _SHUTDOWN_SECONDS)
+            if now > self._shutdown_deadline:
+                raise Stopped
+
+    def _require_leadership(self) -> None:
         self._context.health.beat("solver")
-        if self._stop.is_set() and self._give_up is None:
-            self._give_up = time.monotonic() + _FAREWELL_SECONDS
-        is_late = self._give_up is not None and time.monotonic() > self._give_up
         is_rebuilt = self._generation not in (None, self._context.control.view.generation)
-        if self._deposed.is_set() or is_late or is_rebuilt:
+        if self._deposed.is_set() or is_rebuilt:
             raise Stopped
 
 

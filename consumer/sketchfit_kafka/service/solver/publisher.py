@@ -2,24 +2,43 @@
 
 import logging
 from collections.abc import Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import NamedTuple
 
 import msgspec
 
+from sketchfit.core.snapshot import Snapshot
 from sketchfit.core.state import SumOverflowError
 from sketchfit.errors import NoModelError
+from sketchfit.features.census import Census
 from sketchfit.model import Model
 from sketchfit.solver import Memory, solve
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds, encode_model
 from sketchfit_kafka.config.sections import Solve
-from sketchfit_kafka.kafka.offsets import behind, flat, nested
+from sketchfit_kafka.kafka.offsets import NestedOffsets, behind, flat, nested
 from sketchfit_kafka.kafka.transactions import OVERHEAD_BYTES
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import Published, View
+from sketchfit_kafka.service.solver.solve_thread import SolveThread
 from sketchfit_kafka.service.state.ledger import Ledger
 
 log = logging.getLogger("sketchfit.solver")
 _ALWAYS_WRITTEN = ("C", "clip_share", "scaling", "every_seconds")
+SOLVE_CAUSES = ("no_model", "overflow", "solve_failed")  # only another solve can end these
+
+# A model, the reason that there is none, or None while there has never been anything to fit.
+Solved = Model | Cause | None
+
+
+class Draft(NamedTuple):
+    """A model being solved, with the facts of its snapshot. The ledger moves on meanwhile."""
+
+    solved: Future[Solved]
+    offsets: NestedOffsets
+    window: WindowBounds | None
+    warnings: tuple[str, ...]
 
 
 def options_text(options: Solve, half_life: float | None) -> str:
@@ -34,7 +53,11 @@ def options_text(options: Solve, half_life: float | None) -> str:
 
 
 class Publisher:
-    def __init__(self, context: Context, view: View, newest: ModelMessage | None) -> None:
+    """A model goes through `draft`, `message_of` and `accept`, all on the leader's thread."""
+
+    def __init__(
+        self, context: Context, view: View, newest: ModelMessage | None, thread: SolveThread
+    ) -> None:
         self.newest = newest
         self.published = view.status.published
         # Either the model topic or the control topic may have been emptied.
@@ -45,7 +68,8 @@ class Publisher:
         self._half_life = config.window.half_life_seconds if config.window else None
         self._options = options_text(config.solve, self._half_life)
         self._memory = Memory()
-        self._solved: tuple[int, Model | Cause | None] = (-1, None)
+        self._thread = thread
+        self._solved_revision, self._solved = -1, Future[Solved]()
 
     def is_current(self, ledger: Ledger, warnings: Sequence[str]) -> bool:
         last = self.published
@@ -71,15 +95,20 @@ class Publisher:
             return Cause("catching_up", detail)
         return None
 
-    def next_model(self, ledger: Ledger, warnings: Sequence[str]) -> ModelMessage | Cause | None:
-        """None while there has never been anything to fit."""
-        if self._solved[0] != ledger.revision:
-            self._solved = ledger.revision, self._solve(ledger)
-        model = self._solved[1]
+    def draft(self, ledger: Ledger, warnings: Sequence[str]) -> Draft:
+        """Begin to solve the ledger as it is now. The solve thread must be idle."""
+        if self._solved_revision != ledger.revision:
+            self._solved_revision, self._solved = ledger.revision, self._begin_solve(ledger)
+        window = WindowBounds.of(ledger.panes, self._half_life)
+        return Draft(self._solved, nested(ledger.offsets), window, tuple(warnings))
+
+    def message_of(self, draft: Draft) -> ModelMessage | Cause | None:
+        """The next model to publish, from a draft whose solve has ended."""
+        model = draft.solved.result()
         if not isinstance(model, Model):
             return model
-        model = msgspec.structs.replace(model, warnings=(*model.warnings, *warnings))
-        offsets, window = nested(ledger.offsets), WindowBounds.of(ledger.panes, self._half_life)
+        model = msgspec.structs.replace(model, warnings=(*model.warnings, *draft.warnings))
+        offsets, window = draft.offsets, draft.window
         is_native = self._config.input.format == "json"
         message = ModelMessage.of(
             model, self._config.name, self.version + 1, offsets, window, absent_is_zero=is_native
@@ -102,15 +131,27 @@ class Publisher:
         )
         self.version, self.newest = message.version, message
 
-    def _solve(self, ledger: Ledger) -> Model | Cause | None:
+    def _begin_solve(self, ledger: Ledger) -> Future[Solved]:
+        try:
+            snapshot = ledger.panes.snapshot(self._half_life)
+        except (ArithmeticError, ValueError) as error:
+            failed = Future[Solved]()
+            failed.set_result(self._cause_of(error))
+            return failed
+        return self._thread.submit(partial(self._solve, snapshot, ledger.census))
+
+    def _solve(self, snapshot: Snapshot, census: Census) -> Solved:
+        """Runs on the solve thread, so it must not touch the ledger."""
         try:
             with self._context.metrics.solve_seconds.time():
-                snapshot = ledger.panes.snapshot(self._half_life)
-                return solve(snapshot, self._config.solve, self._memory, ledger.census)
-        except NoModelError as error:
-            return Cause("no_model", str(error)) if self.newest else None
-        except SumOverflowError as error:
-            return Cause("overflow", f"{error} with `sketchfit rebuild`")
+                return solve(snapshot, self._config.solve, self._memory, census)
         except (ArithmeticError, ValueError) as error:
-            log.exception("the solve failed")
-            return Cause("solve_failed", f"the solve failed ({error}); it is tried on new input")
+            return self._cause_of(error)
+
+    def _cause_of(self, error: Exception) -> Cause | None:
+        if isinstance(error, NoModelError):
+            return Cause("no_model", str(error)) if self.newest else None
+        if isinstance(error, SumOverflowError):
+            return Cause("overflow", f"{error} with `sketchfit rebuild`")
+        log.error("the solve failed", exc_info=error)
+        return Cause("solve_failed", f"the solve failed ({error}); it is tried on new input")

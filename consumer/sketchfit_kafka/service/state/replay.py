@@ -60,14 +60,16 @@ class Replay:
     def __exit__(self, *_: object) -> None:
         self._tail.close()
 
-    def poll(self, timeout: float) -> None:
+    def poll(self, timeout: float) -> bool:
+        """Take in the next message of the deltas topic. False if none came."""
         try:
             message = self._tail.poll(timeout)
         except OutOfRangeError:
             self._pass_gap()
-        else:
-            if message is not None:
-                self._take(message)
+            return False
+        if message is not None:
+            self._take(message)
+        return message is not None
 
     def catch_up(self) -> None:
         """Read all that is written so far. An open transaction may hide commits, so wait it out."""
