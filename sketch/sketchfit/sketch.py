@@ -92,7 +92,7 @@ class Sketch:
         Without `ids`, rows are numbered from 0 as they come. Such numbers would collide with
         another sketch's, so `+` and `-` then refuse this one.
         """
-        self._require_linear("insert")
+        self._state.settings.kind.require_operation("insert")
         updates = self._fold_new(rows, labels, ids)
         if ids is None and self._next_position is not None and len(updates):
             self._next_position += len(updates)
@@ -100,10 +100,7 @@ class Sketch:
 
     def upsert(self, rows: Rows, labels: Values, *, ids: Values) -> None:
         """Make these the rows of their ids. The last for an id wins. Needs `updates="upserts"`."""
-        if self._state.settings.kind.is_linear:
-            raise SketchfitError(
-                'upsert needs a sketch made with updates="upserts"; or use insert and update'
-            )
+        self._state.settings.kind.require_operation("upsert")
         if ids is None:
             raise SketchfitError("give ids: an upsert replaces the row that has its id")
         self._fold_new(rows, labels, ids)
@@ -113,18 +110,21 @@ class Sketch:
     ) -> None:
         """Take rows back out: with upserts by id alone, and otherwise whole, as they stood."""
         settings = self._state.settings
-        if not settings.kind.is_linear:
+
+        def by_id() -> Updates:
             if rows is None and isinstance(ids, str | bytes | int | None):
                 raise SketchfitError(f"ids must be a list, as in [{quoted(ids)}]")
-            keys = keys_of(values_of(ids, rows), settings.seed)
-            self._state.fold(Updates.erasing(keys, len(self.columns)))
-        elif rows is None or labels is None:
-            raise SketchfitError(
-                "this sketch does not keep its rows, so a delete needs them and their labels as "
-                'they stood; with updates="upserts" the ids are enough'
-            )
-        else:
-            self._state.fold(self._updates(DELETE, rows, labels, ids))
+            return Updates.erasing(keys_of(values_of(ids, rows), settings.seed), len(self.columns))
+
+        def by_row() -> Updates:
+            if rows is None or labels is None:
+                raise SketchfitError(
+                    "this sketch does not keep its rows, so a delete needs them and their labels "
+                    'as they stood; with updates="upserts" the ids are enough'
+                )
+            return self._updates(DELETE, rows, labels, ids)
+
+        self._state.fold(settings.kind.deletes(by_id, by_row))
 
     def update(
         self,
@@ -136,7 +136,7 @@ class Sketch:
         before_labels: Values | None = None,
     ) -> None:
         """Correct rows that stood as `before` with `before_labels`. Omit what did not change."""
-        self._require_linear("update")
+        self._state.settings.kind.require_operation("update")
         if before is None and before_labels is None:
             raise SketchfitError("an update needs the rows as they stood: before or before_labels")
         named = [each for each in (labels, ids, before_labels) if isinstance(each, str)]
@@ -150,9 +150,7 @@ class Sketch:
 
     def add(self, rows: Rows, labels: Values, *, ids: Values) -> None:
         """Add to single cells of rows, before or after their insert. Needs `updates="cells"`."""
-        self._require_linear("add")
-        if not self._state.settings.kind.adds_cells:
-            raise SketchfitError('add needs a sketch made with updates="cells"; or use update')
+        self._state.settings.kind.require_operation("add")
         self._state.fold(self._updates(ADD, rows, labels, ids))
 
     def solve(
@@ -256,13 +254,6 @@ class Sketch:
         self._next_position = next_position
         self._tables = TableReader(self.features, partial=state.settings.kind.adds_cells)
         self._census, self._census_taker = Census(), CensusTaker(self.features)
-
-    def _require_linear(self, method: str) -> None:
-        if not self._state.settings.kind.is_linear:
-            raise SketchfitError(
-                f'{method} has no meaning with updates="upserts", where the newest row of an id '
-                "replaces any other; call upsert with the whole row"
-            )
 
     def _combined(self, other: "Sketch", sign: int) -> Self:
         self._state.require_combinable(other._state, sign)

@@ -133,6 +133,6 @@ def _what_differs(left: Difference, a: SketchState, b: SketchState) -> list[tupl
         ("rows", f"{about}{a.rows:,} against {b.rows:,}"),
         ("positives", f"{about}{a.positives:,} against {b.positives:,}"),
         ("columns", columns),
-        *(buckets if a.settings.kind.is_linear else []),
+        *(buckets if a.layout.buckets else []),
         ("sampled rows", f"{left.sampled_rows:,} of {left.compared_rows:,} differ"),
     ]

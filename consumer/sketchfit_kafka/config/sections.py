@@ -134,4 +134,4 @@ class Config:
     @property
     def qualifies_ids(self) -> bool:
         """Whether each id is `topic:id`, so that one topic's upserts leave another's rows alone."""
-        return not self.settings.kind.is_linear and len(set(self.input.topics)) > 1
+        return self.settings.kind.ids_clash(self.input.topics)

@@ -30,11 +30,8 @@ def difference(a: SketchState, b: SketchState) -> Difference:
     if left.overflowed:
         raise SumOverflowError
     slots = np.asarray(left.buckets.counts.any(axis=1))
-    columns = np.zeros(len(a.settings.columns), np.bool_)
     for run in left.buckets.touched_slots():
-        cells = fixed.is_nonzero(left.buckets.sums[run])
-        slots[run] |= cells.any(axis=1)
-        columns |= cells.any(axis=0)
+        slots[run] |= fixed.is_nonzero(left.buckets.sums[run]).any(axis=1)
 
     # Not from `left`, whose sample thins itself further when the two have little in common.
     thresholds = np.maximum(a.sample.thresholds, b.sample.thresholds)
@@ -42,12 +39,7 @@ def difference(a: SketchState, b: SketchState) -> Difference:
     ours, theirs = a.sample.thinned_to(thresholds), b.sample.thinned_to(thresholds)
     both = Entries.joined([ours, kind.negated(theirs)])
     rest = kind.summed(both)
-    if kind.is_linear:
-        negatives, positives = left.label_counts
-    else:
-        negatives, positives = map(int, np.bincount(rest.labels, rest.counts, 2))
-        signed = fixed.times(rest.limbs, np.repeat(rest.counts, rest.lengths))
-        columns = fixed.is_nonzero(fixed.sum_by(rest.columns, signed, len(columns)))
+    (negatives, positives), columns = kind.remainder(left, rest)
     return Difference(
         negatives,
         positives,

@@ -6,7 +6,7 @@ from sketchfit.core import fixed
 from sketchfit.core.entries import Entries
 from sketchfit.core.erasures import Erasures
 from sketchfit.core.settings import Settings
-from sketchfit.core.thresholds import claims_of, probabilities, raised, rule_count
+from sketchfit.core.thresholds import claims_of, probabilities, raised, rule_count, whole_labels
 from sketchfit.utils.arrays import Floats, Hashes
 
 
@@ -81,11 +81,19 @@ class Sample:
         claims = claims_of(entries, thresholds, self.settings)
         return entries.where(claims.holders(thresholds, len(entries)))
 
+    def holds_every_row(self) -> bool:
+        self.settled()
+        return bool(whole_labels(self.thresholds).all())
+
+    def probabilities(self) -> Floats:
+        """The probability that each settled entry had of being sampled."""
+        return probabilities(self.settled(), self.thresholds, self.settings)
+
     def estimated_counts(self) -> Floats:
         """The rows of each label that the entries stand for."""
         entries = self.settled()
         if self._estimate is None or self._estimate[0] is not entries:
-            weights = entries.counts / probabilities(entries, self.thresholds, self.settings)
+            weights = entries.counts / self.probabilities()
             self._estimate = entries, np.bincount(entries.labels, weights, 2).astype(np.float64)
         return self._estimate[1]
 

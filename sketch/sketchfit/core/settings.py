@@ -45,6 +45,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         if self.expected_rows is not None:
             _check_whole("expected_rows", self.expected_rows, 1, 10**15)
         self._check_columns()
+        self.kind.require_method(self.method)
         self._check_levels()
 
     @property
@@ -110,11 +111,6 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
                         f'{name} is for method "paper" or "paper-clipped"; "guarded" picks its own'
                     )
             return
-        if not self.kind.is_linear:
-            raise SketchfitError(
-                f"method {self.method!r} sums rows in buckets, and an upsert does not bring the "
-                'old row to subtract; use method "guarded", or updates = "rows"'
-            )
         if self.expected_rows is None:
             raise SketchfitError(
                 f"method {self.method!r} needs expected_rows, roughly how many rows there will be"

@@ -11,7 +11,7 @@ from sketchfit.core.piece import Piece
 from sketchfit.core.sample import Sample
 from sketchfit.core.settings import SMALLEST_SIZE, Settings
 from sketchfit.core.snapshot import Snapshot, snapshot_of
-from sketchfit.core.thresholds import by_magnitude, whole_labels
+from sketchfit.core.thresholds import by_magnitude
 from sketchfit.core.updates import ADD, DELETE, Updates
 from sketchfit.errors import SketchfitError
 from sketchfit.features.feature import Feature
@@ -45,8 +45,7 @@ class SketchState:
     @property
     def label_counts(self) -> tuple[int, int]:
         """The rows of each label: exact, unless `rows_estimated`."""
-        is_linear = self.settings.kind.is_linear
-        counts = self.buckets.label_counts if is_linear else self.sample.estimated_counts().round()
+        counts = self.settings.kind.label_counts(self)
         return int(counts[0]), int(counts[1])
 
     @property
@@ -60,7 +59,7 @@ class SketchState:
     @property
     def rows_estimated(self) -> bool:
         self.sample.settled()
-        return not (self.settings.kind.is_linear or whole_labels(self.sample.thresholds).all())
+        return self.settings.kind.estimates_rows(self)
 
     @property
     def overflowed(self) -> bool:
@@ -87,18 +86,7 @@ class SketchState:
     def require_combinable(self, other: "SketchState", sign: int) -> None:
         """Refuse a sum or a difference that would be the sketch of no table."""
         self.settings.require_same(other.settings)
-        if self.settings.kind.is_linear:
-            return
-        if sign < 0:
-            raise SketchfitError(
-                "sketches of upserts cannot be subtracted, because each knows only a sample of "
-                "its ids; delete those rows by their ids"
-            )
-        if shared := len(np.intersect1d(self.sample.settled().keys, other.sample.settled().keys)):
-            raise SketchfitError(
-                f"both sketches hold the same ids ({shared:,} of those sampled), and nothing says "
-                "which row is newer; sketches of upserts merge only if their tables share no id"
-            )
+        self.settings.kind.require_combinable(self, other, sign)
 
     def merge(self, other: "SketchState", sign: int = 1) -> None:
         """Add another sketch to this one, or with `sign` −1 subtract it."""

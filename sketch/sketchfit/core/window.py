@@ -8,7 +8,7 @@ import numpy as np
 from sketchfit.core.settings import Settings
 from sketchfit.core.snapshot import Snapshot, snapshot_of
 from sketchfit.core.state import SketchState, SumOverflowError
-from sketchfit.core.updates import INSERT, Updates
+from sketchfit.core.updates import Updates
 from sketchfit.utils.arrays import Floats, Hashes
 
 CELL_BYTES = 20  # in the sample: a column and two limbs
@@ -90,32 +90,33 @@ class Panes:
         """Remove these keys' rows, whichever panes hold them."""
         for state in self.states.values():
             state.sample.erase(keys)
-        if self.is_delta and len(keys):
-            self._replaced.append(keys)
+        self._note_replaced(keys)
 
     def fold(self, updates: Updates, times: Floats | None = None) -> int:
         """Fold each update into its own time's pane. Return how many were too old for any."""
         if not len(updates):
             return 0
         kind = self.settings.kind
+        replaced = kind.replaced(updates.keys)
         if self.window is None:
             self.pane(0).fold(updates)
-            if self.is_delta and not kind.is_linear:
-                self._replaced.append(updates.keys)
+            self._note_replaced(replaced)
             return 0
         assert times is not None
-        if kind.is_linear:
-            return self._fold_by_time(self.window, updates, times)
-        updates.check(len(self.settings.columns))
-        self.erase(updates.keys)
+        if len(replaced):
+            updates.check(len(self.settings.columns))  # so that a refused batch erases nothing
+            self.erase(replaced)
         rows = np.flatnonzero(kind.standing(updates.keys, updates.counts))
-        if not (dated := times[updates.counts == INSERT]).size:
-            return 0
         standing = updates if len(rows) == len(updates) else updates.take(rows)
         expired = self._fold_by_time(self.window, standing, times[rows]) if len(rows) else 0
-        # Rows that are replaced already move the window too, or batching would matter.
-        self.advance(float(dated.max()))
+        # A row replaced within the batch moves the window too, or batch sizes would matter.
+        if len(moving := kind.window_times(times, updates.counts)):
+            self.advance(float(moving.max()))
         return expired
+
+    def _note_replaced(self, keys: Hashes) -> None:
+        if self.is_delta and len(keys):
+            self._replaced.append(keys)
 
     def _fold_by_time(self, window: Window, updates: Updates, times: Floats) -> int:
         indices = np.floor(times / window.pane_seconds).astype(np.int64)

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from sketchfit.core import fixed
 from sketchfit.core.entries import Entries
-from sketchfit.core.hashing import has_repeats
 from sketchfit.core.settings import Settings
 from sketchfit.core.state import SketchState
-from sketchfit.core.thresholds import completed, probabilities
-from sketchfit.storage.envelope import Opened, require
+from sketchfit.core.thresholds import completed
+from sketchfit.storage.envelope import CorruptError, Opened, require
 from sketchfit.utils.arrays import Integers
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
@@ -98,12 +97,9 @@ def unpack(
     require(np.all(labels <= 1), "a label is not 0 or 1")
     digests, counts = source.array("<u8", shape.entries), _counts(source, shape.entries)
     cells = _unpack_cells(source, shape.entries, shape.cells, width, shape)
-    entries = Entries(keys, labels.astype(np.int8), digests, counts, *cells)
-    if not settings.kind.is_linear:
-        require(np.all(counts == 1) and not has_repeats(keys), "it holds an id twice")
-        # Its rows are counted by their chances, so none may be zero.
-        require(probabilities(entries, thresholds, settings).all(), "a row fails its thresholds")
-    state.sample.restore(thresholds, entries)
+    state.sample.restore(thresholds, Entries(keys, labels.astype(np.int8), digests, counts, *cells))
+    if flaw := settings.kind.flaw(state):
+        raise CorruptError(flaw)
     return state
 
 

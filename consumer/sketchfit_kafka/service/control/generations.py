@@ -5,8 +5,6 @@ import json
 import logging
 import secrets
 
-import numpy as np
-
 from sketchfit.core.state import SketchState
 from sketchfit.core.window import Panes, Window
 from sketchfit.errors import SketchfitError, quoted
@@ -167,10 +165,7 @@ def _history(config: Config) -> SketchState:
 
 def _checksum(history: SketchState) -> str:
     # Of the content itself, since another release may compress the same sketch otherwise.
-    if history.settings.kind.is_linear:
-        return hashlib.sha256(history.buckets.sums.data).hexdigest()
-    entries = history.sample.settled()
-    return hashlib.sha256(np.sort(entries.names).astype("<u8").data).hexdigest()
+    return hashlib.sha256(history.settings.kind.content(history)).hexdigest()
 
 
 def _window(config: Config) -> Window | None:

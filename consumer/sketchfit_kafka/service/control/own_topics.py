@@ -50,16 +50,12 @@ def prepare(cluster: Cluster) -> int:
 
 def check_inputs(cluster: Cluster, topics: Iterable[str]) -> None:
     config = cluster.config
-    takes_compacted = config.input.allow_compacted or not config.settings.kind.is_linear
-    if takes_compacted or not config.output.manage_topics:
+    if config.input.allow_compacted or not config.output.manage_topics:
         return
-    for topic in topics:
-        if "compact" in cluster.settings_of(topic)["cleanup.policy"]:
-            raise SketchfitError(
-                f"the input topic {topic} is compacted, which can drop an insert and keep its "
-                'delete; if it is a table, set updates = "upserts" in [input], and otherwise set '
-                "its cleanup.policy to delete, or allow_compacted = true"
-            )
+    # Lazily, so that a kind which takes compacted topics needs no right to read their settings.
+    config.settings.kind.refuse_compacted(
+        topic for topic in topics if "compact" in cluster.settings_of(topic)["cleanup.policy"]
+    )
 
 
 def _wanted(config: Config) -> dict[str, dict[str, str]]:

@@ -1,7 +1,6 @@
 """The ledger as Kafka holds it: the newest whole checkpoint, then every later delta."""
 
 import logging
-import time
 from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -19,8 +18,9 @@ from sketchfit_kafka.service.control.generations import first_panes
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.state import stored
 from sketchfit_kafka.service.state.censuses import census_in
+from sketchfit_kafka.service.state.input_logs import input_log
 from sketchfit_kafka.service.state.ledger import Ledger, Outcome
-from sketchfit_kafka.service.state.stored import Checkpoint, Delta, Upkeep
+from sketchfit_kafka.service.state.stored import Checkpoint, Delta
 
 log = logging.getLogger("sketchfit.solver")
 
@@ -138,7 +138,7 @@ class Replay:
                     log.warning("%s is damaged, and is passed over: %s", where, error)
                 except NewerFormatError as error:
                     raise NewerFormatError(f"cannot read {where}: {error}") from None
-        upkeep = None if self._manifest.settings.kind.is_linear else Upkeep(time.time())
+        upkeep = input_log(self._manifest.settings).first_upkeep()
         return Ledger(first_panes(self._cluster.config, self._manifest), upkeep=upkeep)
 
     def _checkpoints(self, topic: str, start: int, end: int) -> deque[Whole]:

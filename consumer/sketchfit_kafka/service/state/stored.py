@@ -82,8 +82,9 @@ class Stored(NamedTuple):
         panes = Panes(manifest.settings, manifest.window, is_delta=is_delta)
         panes.advance(self.contents.newest_time)
         if self.contents.replaced:
-            require(is_delta and not manifest.settings.kind.is_linear, "it cannot replace rows")
-            panes.erase(self.source.array("<u8", self.contents.replaced))
+            keys = manifest.settings.kind.replaced(self.source.array("<u8", self.contents.replaced))
+            require(is_delta and len(keys) > 0, "it cannot replace rows")
+            panes.erase(keys)
         for index, shape in self.contents.panes.items():
             require(index in panes.live, "it holds a pane outside its window")
             panes.states[index] = unpack(self.source, shape, manifest.settings, is_delta=is_delta)

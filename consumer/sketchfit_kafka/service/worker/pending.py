@@ -14,7 +14,7 @@ from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import LeaderEpochs, Offsets
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.state import stored
-from sketchfit_kafka.service.state.homes import Homes, visited, watched
+from sketchfit_kafka.service.state.input_logs import input_log
 from sketchfit_kafka.service.state.stored import Delta, Range
 from sketchfit_kafka.service.worker.intake import Fetched
 from sketchfit_kafka.service.worker.live_loss import losses_on
@@ -36,8 +36,8 @@ class PendingDelta:
         self.losses = np.zeros(3)
         self.census = Census()
         self._rejected_bytes = 0
-        self._homes: Homes = {}
         manifest, status = view.manifest, view.status
+        self._input_log = input_log(manifest.settings)
         self.panes = Panes(manifest.settings, manifest.window, is_delta=True)
         self.panes.advance(status.newest_time)
 
@@ -66,8 +66,7 @@ class PendingDelta:
         self.rejections += batch.rejections
         self._rejected_bytes += sum(len(r.message) + _REJECTION_BYTES for r in batch.rejections)
         self.ends = fetched.positions
-        if not self.panes.settings.kind.is_linear:
-            self._note_homes(batch, fetched)
+        self._input_log.note(batch, fetched.messages)
 
     def encoded(self) -> bytes:
         """Every partition is named, moved or not, so that the solver can check them all."""
@@ -76,19 +75,11 @@ class PendingDelta:
         ]
         offsets = sum(each.end - each.start for each in ranges)
         read = self.tally["messages"] + len(self.rejections)
-        has_gaps = read < offsets and not self.panes.settings.kind.is_linear
-        about = self.view.generation, self.view.status.epoch, ranges
-        return stored.encode(Delta(*about, has_gaps=has_gaps, homes=self._homes), self.panes)
+        delta = Delta(self.view.generation, self.view.status.epoch, ranges)
+        return stored.encode(self._input_log.annotated(delta, offsets - read), self.panes)
 
     def group_offsets(self, leader_epochs: LeaderEpochs) -> list[TopicPartition]:
         return stamped(self.view.generation, self.view.status.epoch, self.ends, leader_epochs)
-
-    def _note_homes(self, batch: Batch, fetched: Fetched) -> None:
-        for (updates, _), places in zip(batch.parts, batch.places, strict=True):
-            rows = watched(self._homes, updates.keys)
-            partitions = (fetched.messages[place].partition() or 0 for place in places[rows])
-            visits = zip(updates.keys[rows].tolist(), partitions, strict=True)
-            self._homes = visited(self._homes, visits)
 
 
 def range_of(view: View, partition: Partition, start: int, end: int) -> Range:
