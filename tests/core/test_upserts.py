@@ -162,14 +162,16 @@ def test_the_papers_methods_are_refused():
 
 
 @given(seeds, st.sampled_from([50, 10_000]))
-def test_passing_over_what_does_not_last_leaves_the_same_table(seed, remembered):
+def test_skipping_updates_that_are_replaced_later_leaves_the_same_table(seed, remembered):
     log, _ = log_of(seed)
     states, state = LastStates(remembered), SketchState(SETTINGS)
     for places in batches(np.arange(len(log)), seed):
         states.note(log.take(places))
-    lasting = states.lasting(log)
-    state.fold(log.take(np.flatnonzero(lasting)))
+    may_be_final = states.may_be_final(log)
+    state.fold(log.take(np.flatnonzero(may_be_final)))
     assert_is_table(state, log, final_places(log))
     ever = np.unique(log.keys)[:remembered]
     deleted = np.setdiff1d(ever, log.keys[final_places(log)])
-    assert len(deleted) and not np.isin(log.keys[lasting & (log.counts == INSERT)], deleted).any()
+    assert (
+        len(deleted) and not np.isin(log.keys[may_be_final & (log.counts == INSERT)], deleted).any()
+    )

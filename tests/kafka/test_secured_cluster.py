@@ -160,17 +160,17 @@ def test_fewer_rights_with_unmanaged_topics_on_the_new_group_protocol(broker, se
 
 
 def test_failures_name_the_cause_and_no_secret(broker, service):
-    stranger = User(broker, service, "stranger", acls=[])
+    outsider = User(broker, service, "outsider", acls=[])
     assert (
         "ACLs in docs/security.md"
-        in stranger.run("run", stranger.settings, "--metrics-port=0", status=2).stderr
+        in outsider.run("run", outsider.settings, "--metrics-port=0", status=2).stderr
     )
     with pytest.raises(SketchfitError, match="ACLs"):
-        UpdateWriter(stranger.properties, service.topic)
+        UpdateWriter(outsider.properties, service.topic)
     with pytest.raises(SketchfitError, match="ACLs"):
-        ModelReader(stranger.properties, service.name)
+        ModelReader(outsider.properties, service.name)
 
-    untrusting = {k: v for k, v in stranger.properties.items() if k != "ssl.ca.location"}
+    untrusting = {k: v for k, v in outsider.properties.items() if k != "ssl.ca.location"}
     with pytest.raises(SketchfitError, match="certificate verify failed") as raised:
         UpdateWriter(untrusting, service.topic)
-    assert stranger.properties["sasl.password"] not in f"{stranger.printed}{raised.value}"
+    assert outsider.properties["sasl.password"] not in f"{outsider.printed}{raised.value}"

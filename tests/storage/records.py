@@ -14,12 +14,12 @@ from sketchfit.core.updates import Updates
 from sketchfit.core.window import Panes, Window
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import (
+    CheckpointInfo,
     Fills,
     Halt,
-    Input,
+    InputTopic,
     Manifest,
     Published,
-    Saved,
     Status,
 )
 from sketchfit_kafka.service.state.stored import Checkpoint, Delta, Range
@@ -39,7 +39,7 @@ MANIFEST = Manifest(
 )
 FACTS = [
     MANIFEST,
-    Input(generation=GENERATION, topic="input", topic_id="an-id", origins={0: 0, 1: 0}),
+    InputTopic(generation=GENERATION, topic="input", topic_id="an-id", origins={0: 0, 1: 0}),
     Fills(generation=GENERATION, values={"a": 0.5}),
     Halt(
         generation=GENERATION, topic="input", partition=0, offset=60, cause=Cause("truncated", "x")
@@ -54,7 +54,7 @@ FACTS = [
         thresholds=[[0.0, 1.5, 2.0], [0.5, 0.0, 1.0]],
         newest_time=1079.0,
         published=Published(9, OFFSETS, "[]", [0.5, -0.25, 1.0], 0.5),
-        saved=Saved(4, 1000, CREATED),
+        saved=CheckpointInfo(4, 1000, CREATED),
     ),
 ]
 DELTA = Delta(GENERATION, 2, [Range("input", "an-id", 0, 0, 0, 60)])

@@ -36,7 +36,7 @@ class _Checkpoint(msgspec.Struct):
     created: datetime
 
 
-class _Report(msgspec.Struct):
+class _StatusReport(msgspec.Struct):
     name: str
     copies: int  # in the consumer group
     rows: int
@@ -66,10 +66,10 @@ def status(config_path: Path, as_json: bool) -> None:
     raise SystemExit(bool(report.halts))
 
 
-def _report(cluster: Cluster) -> _Report:
+def _report(cluster: Cluster) -> _StatusReport:
     view = operations.view_of(cluster)
-    told, group = view.status, operations.group_offsets(cluster)
-    reached, partitions = flat(told.offsets), []
+    last, group = view.status, operations.group_offsets(cluster)
+    reached, partitions = flat(last.offsets), []
     for each, end in sorted(
         cluster.ends(operations.input_partitions(cluster), stable=True).items()
     ):
@@ -79,25 +79,25 @@ def _report(cluster: Cluster) -> _Report:
     copies, lag = len(cluster.members(cluster.config.name)), sum(each.lag for each in partitions)
     is_at_work = copies and model and datetime.now(UTC) - model.created < _RECENT
     halts = view.causes()
-    if lag and not (halts or is_at_work) and (cause := diagnosis.standstill(cluster, view)):
+    if lag and not (halts or is_at_work) and (cause := diagnosis.stall_cause(cluster, view)):
         halts = [cause]
-    solving_since = told.solving_since or None
+    solving_since = last.solving_since or None
     if solving_since and (cause := diagnosis.abandoned_solve(cluster)):
         solving_since, halts = None, halts or [cause]
-    return _Report(
+    return _StatusReport(
         cluster.config.name,
         copies,
-        told.rows,
+        last.rows,
         lag,
         _Model(model.version, model.created) if model else None,
-        _Checkpoint(told.saved.size, told.saved.created) if told.saved else None,
+        _Checkpoint(last.saved.size, last.saved.created) if last.saved else None,
         solving_since,
         halts,
         partitions,
     )
 
 
-def _print(report: _Report) -> None:
+def _print(report: _StatusReport) -> None:
     model, saved, since = report.model, report.checkpoint, report.solving_since
     print_facts(
         [

@@ -16,7 +16,14 @@ from sketchfit.errors import SketchfitError, did_you_mean, quoted
 from sketchfit.features.feature import Feature
 from sketchfit_kafka.config.properties import check_kafka, flattened
 from sketchfit_kafka.config.secrets import expanded
-from sketchfit_kafka.config.sections import SECTIONS, Config, Input, Sketch, Topics, Windowing
+from sketchfit_kafka.config.sections import (
+    SECTIONS,
+    Config,
+    Input,
+    SketchSection,
+    Topics,
+    Windowing,
+)
 
 _LARGEST_FILE = 4 << 20
 _TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
@@ -151,9 +158,9 @@ def _converted(where: str, value: Any, kind: Any) -> Any:
 
 
 def _unknown(key: str, title: str | None) -> SketchfitError:
-    homes = [each for each, kind in SECTIONS.items() if key in kind.__struct_fields__]
-    if homes:
-        hint = f"; it belongs under [{homes[0]}]"
+    titles = [each for each, kind in SECTIONS.items() if key in kind.__struct_fields__]
+    if titles:
+        hint = f"; it belongs under [{titles[0]}]"
     elif key == "name":
         hint = "; it belongs above the first [section]"
     else:
@@ -162,12 +169,12 @@ def _unknown(key: str, title: str | None) -> SketchfitError:
     return SketchfitError(f"there is no setting {quoted(f'{title}.{key}' if title else key)}{hint}")
 
 
-def _settings(source: Input, sketch: Sketch) -> Settings:
+def _settings(source: Input, sketch: SketchSection) -> Settings:
     features = [Feature.of(each) for each in source.features]
     for index, feature in enumerate(features):
         if feature.fill is None and not feature.is_category:
             features[index] = Feature.of(msgspec.structs.asdict(feature) | {"fill": source.fill})
-    shared = set(Settings.__struct_fields__) & set(Sketch.__struct_fields__)
+    shared = set(Settings.__struct_fields__) & set(SketchSection.__struct_fields__)
     return Settings(
         features=tuple(features),
         updates=source.updates,
@@ -211,7 +218,7 @@ def _check_fields(source: Input) -> None:
         )
 
 
-def _check_window(window: Windowing | None, sketch: Sketch) -> None:
+def _check_window(window: Windowing | None, sketch: SketchSection) -> None:
     if window and window.shape.pane_seconds < 0.001:
         raise SketchfitError("a pane must last a millisecond or more; use fewer window.panes")
     if window and sketch.start_from:

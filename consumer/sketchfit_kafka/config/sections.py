@@ -41,7 +41,7 @@ class Input(Struct, frozen=True, kw_only=True):
     skip_unlabelled: bool = False
 
 
-class Sketch(Struct, frozen=True, kw_only=True):
+class SketchSection(Struct, frozen=True, kw_only=True):
     size: int = 32768
     seed: int = 0
     intercept: bool = True
@@ -88,7 +88,7 @@ class Output(Struct, frozen=True, kw_only=True):
             )
 
 
-class Metrics(Struct, frozen=True, kw_only=True):
+class MetricsSection(Struct, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 9464
     max_coefficients: Annotated[int, Meta(ge=0)] = 50
@@ -96,11 +96,11 @@ class Metrics(Struct, frozen=True, kw_only=True):
 
 SECTIONS: dict[str, type[Struct]] = {
     "input": Input,
-    "sketch": Sketch,
+    "sketch": SketchSection,
     "window": Windowing,
     "solve": Solve,
     "output": Output,
-    "metrics": Metrics,
+    "metrics": MetricsSection,
 }
 
 
@@ -121,11 +121,11 @@ class Config:
     kafka: Properties = field(repr=False)
     registry: Properties = field(repr=False)
     input: Input
-    sketch: Sketch
+    sketch: SketchSection
     window: Windowing | None
     solve: Solve
     output: Output
-    metrics: Metrics
+    metrics: MetricsSection
     settings: Settings
     topics: Topics
     start_from: Path | None

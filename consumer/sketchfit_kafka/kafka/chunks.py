@@ -18,7 +18,7 @@ _STALE_MS = 15 * 60 * 1000
 _MOST_UNFINISHED = 1024
 
 
-class Whole(NamedTuple):
+class Assembled(NamedTuple):
     data: bytes
     first: int  # the offsets of its first and last chunks
     last: int
@@ -50,7 +50,7 @@ class Assembler:
         """Where a reader must start to see all of every record that is not whole yet."""
         return next((each.first for each in self._unfinished.values()), position)
 
-    def add(self, message: Message) -> Whole | None:
+    def add(self, message: Message) -> Assembled | None:
         key, offset, now = message.key() or b"", message.offset() or 0, message.timestamp()[1]
         if len(key) != _KEY.size:
             return None
@@ -66,7 +66,7 @@ class Assembler:
         if len(found.parts) < count:
             return None
         self._drop(record)
-        return Whole(b"".join(found.parts), found.first, offset)
+        return Assembled(b"".join(found.parts), found.first, offset)
 
     def _drop_stale(self, now: int) -> None:
         for record, oldest in list(self._unfinished.items()):

@@ -74,11 +74,11 @@ class Clients:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._complaints = _Complaints(config)
+        self._client_log = _ClientLog(config)
         self._iam = msk.IamLogin(config.kafka) if msk.is_wanted(config.kafka) else None
 
     def admin(self) -> AdminClient:
-        return self._make(AdminClient, {**_ADMIN, "error_cb": self._complaints.note}, {})
+        return self._make(AdminClient, {**_ADMIN, "error_cb": self._client_log.note}, {})
 
     def producer(
         self, defaults: Overrides = NOTHING, transactional_id: str | None = None
@@ -107,7 +107,7 @@ class Clients:
 
     def refused_login(self, since: float) -> KafkaException | None:
         """Why no broker answers, if it is the login. The client only retries, and times out."""
-        when, error = self._complaints.last_refusal
+        when, error = self._client_log.last_refusal
         if error is None or when < since:
             return None
         return KafkaException(KafkaError(KafkaError._AUTHENTICATION, _timeless(error.str())))
@@ -121,13 +121,13 @@ class Clients:
         elif code_of(error) in _TIMEOUTS:  # one broker may be down while the others serve
             text = (
                 f"a broker of {self.config.kafka['bootstrap.servers']} did not answer in time "
-                f"({'; '.join(filter(None, [text, self._complaints.latest]))}); "
+                f"({'; '.join(filter(None, [text, self._client_log.latest]))}); "
                 "if that outlasts a failover, check the brokers and the settings under [kafka]"
             )
         elif is_unreachable(error):
             text = (
                 f"cannot reach Kafka at {self.config.kafka['bootstrap.servers']} "
-                f"({self._complaints.latest or text}); "
+                f"({self._client_log.latest or text}); "
                 "check that it is up, and the address and security settings under [kafka]"
             )
         return redacted(text, self.config.kafka, self.config.registry)
@@ -141,7 +141,7 @@ class Clients:
         theirs = self._iam.properties() if self._iam else self.config.kafka
         given = {**_EVERY_CLIENT, **defaults, **theirs, **fixed}
         try:
-            return kind(given | {"logger": self._complaints})
+            return kind(given | {"logger": self._client_log})
         except (KafkaException, ValueError, TypeError) as error:
             text = self.explain(KafkaException(error.args[0]))
             unknown = re.search(r'No such configuration property: "(.*)"', text)
@@ -149,7 +149,7 @@ class Clients:
             raise SketchfitError(f"[kafka] is not valid: {text}{hint}") from None
 
 
-class _Complaints:
+class _ClientLog:
     """Takes librdkafka's log, which repeats itself for each client and each retry."""
 
     def __init__(self, config: Config) -> None:

@@ -59,13 +59,13 @@ class Cluster:
             found = {}
             for topic, future in admin.describe_topics(wanted, request_timeout=seconds).items():
                 try:
-                    told = answer(future)
+                    described = answer(future)
                 except KafkaException as error:
                     if code_of(error) != KafkaError.UNKNOWN_TOPIC_OR_PART:
                         raise
                 else:
-                    partitions = sorted(Partition(topic, each.id) for each in told.partitions)
-                    found[topic] = TopicInfo(str(told.topic_id), partitions)
+                    partitions = sorted(Partition(topic, each.id) for each in described.partitions)
+                    found[topic] = TopicInfo(str(described.topic_id), partitions)
             return found
 
         return self.ask(request)
@@ -173,8 +173,8 @@ class Cluster:
         def request(admin: AdminClient, seconds: float) -> dict[Partition, int]:
             asked = admin.list_offsets(wanted, isolation_level=level, request_timeout=seconds)
             found = {Partition(p.topic, p.partition): _offset(each) for p, each in asked.items()}
-            if silent := [partition for partition, offset in found.items() if offset < 0]:
-                raise _why_silent(admin, min(silent), seconds)
+            if unanswered := [partition for partition, offset in found.items() if offset < 0]:
+                raise _why_unanswered(admin, min(unanswered), seconds)
             return found
 
         return self.ask(request) if wanted else {}
@@ -190,7 +190,7 @@ def _offset(future: "Future[ListOffsetsResultInfo]") -> int:
         return OFFSET_INVALID
 
 
-def _why_silent(admin: AdminClient, partition: Partition, seconds: float) -> KafkaException:
+def _why_unanswered(admin: AdminClient, partition: Partition, seconds: float) -> KafkaException:
     topic = admin.list_topics(partition.topic, seconds).topics[partition.topic]
     return KafkaException(
         topic.error

@@ -52,8 +52,8 @@ def create(
                 return optional.keys() - kept.keys()
     # Too few brokers is the cause only if nothing else was refused.
     errors = [e for e in reasons.values() if code_of(e) != KafkaError.INVALID_REPLICATION_FACTOR]
-    told = dict.fromkeys(map(cluster.clients.explain, errors or reasons.values()))
-    raise RefusedError("; ".join(told))
+    explanations = dict.fromkeys(map(cluster.clients.explain, errors or reasons.values()))
+    raise RefusedError("; ".join(explanations))
 
 
 def _subsets(settings: Settings) -> Iterator[dict[str, str]]:

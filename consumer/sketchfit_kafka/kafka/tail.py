@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from sketchfit_kafka.kafka.clients import Clients, is_denied
 
-PATIENCE_SECONDS = 90.0
+STALL_SECONDS = 90.0
 GONE = (KafkaError._UNKNOWN_PARTITION, KafkaError._UNKNOWN_TOPIC, KafkaError.UNKNOWN_TOPIC_OR_PART)
 
 
@@ -53,16 +53,16 @@ class Tail:
 
     def until(self, end: int, on_idle: Callable[[], object] = lambda: None) -> Iterator[Message]:
         """Read up to `end`, which means waiting out any transaction that is open before it."""
-        patience = Patience(self.topic)
+        timeout = StallTimeout(self.topic)
         while self.position < end:
             if (message := self.poll(0.02)) is not None:
                 yield message
             else:
                 on_idle()
-            patience.check(self.position)
+            timeout.check(self.position)
 
 
-class Patience:
+class StallTimeout:
     """Fails a read that stands still for longer than any of our transactions can stay open."""
 
     def __init__(self, topic: str) -> None:
@@ -73,6 +73,6 @@ class Patience:
     def check(self, position: int) -> None:
         if position != self._position:
             self._position, self._moved = position, time.monotonic()
-        elif time.monotonic() - self._moved > PATIENCE_SECONDS:
+        elif time.monotonic() - self._moved > STALL_SECONDS:
             text = f"{self._topic} could not be read past offset {position}"
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT, text))

@@ -64,11 +64,11 @@ class Transactions:
         self._producer.init_transactions(TIMEOUT)
 
     def commit(self, messages: Sequence[Outgoing], group: GroupOffsets | None = None) -> None:
-        seconds = self._patience(sum(len(each.value or b"") for each in messages))
+        seconds = self._timeout_for(sum(len(each.value or b"") for each in messages))
         # When a broker dies mid-commit the client can block for good, whatever timeout it is given.
         _within(seconds + _ABORT_SECONDS + 1, lambda: self._commit(messages, group, seconds))
 
-    def _patience(self, size: int) -> float:
+    def _timeout_for(self, size: int) -> float:
         """No longer than the transaction can live, and by default no longer than its size needs."""
         needed = TIMEOUT + size / _SLOWEST_BYTES_A_SECOND
         return self._seconds if self._is_users_timeout else min(self._seconds, needed)

@@ -15,7 +15,7 @@ _WATCH_SECONDS = 12
 _LONGEST_COMMIT_SECONDS = 60
 
 
-def standstill(cluster: Cluster, view: View) -> Cause | None:
+def stall_cause(cluster: Cluster, view: View) -> Cause | None:
     """For a service with input waiting. Watches until it advances, or is clearly not going to."""
     name = cluster.config.name
     if cluster.members(name) and _advances(cluster, view):

@@ -22,7 +22,7 @@ from sketchfit_kafka.service.worker.pending import range_of, stamped
 from sketchfit_kafka.service.worker.positions import leader_epochs_at
 
 _TRIES = 5
-_ORDER_CHUNK_BYTES = 16384
+_COMMAND_CHUNK_BYTES = 16384
 
 
 def view_of(cluster: Cluster) -> View:
@@ -79,7 +79,7 @@ def lost_ranges(cluster: Cluster, view: View, ledger: Ledger) -> dict[Partition,
 
 def skip(cluster: Cluster, view: View, ledger: Ledger, lost: dict[Partition, range]) -> None:
     ranges = [range_of(view, partition, each.start, each.stop) for partition, each in lost.items()]
-    _order(cluster, view, Delta(view.generation, _epoch(view, ledger), ranges, "skip"))
+    _send_command(cluster, view, Delta(view.generation, _epoch(view, ledger), ranges, "skip"))
 
 
 def rewind(cluster: Cluster, view: View, ledger: Ledger) -> bool:
@@ -101,7 +101,7 @@ def rewind(cluster: Cluster, view: View, ledger: Ledger) -> bool:
     except KafkaException as error:
         if code_of(error) != KafkaError.UNKNOWN_MEMBER_ID:  # the group is not empty
             raise
-        _order(cluster, view, Delta(view.generation, epoch, [], "rewind"))
+        _send_command(cluster, view, Delta(view.generation, epoch, [], "rewind"))
         return False
     return True
 
@@ -141,6 +141,6 @@ def _epoch(view: View, ledger: Ledger) -> int:
     return max(ledger.epoch, view.status.epoch)
 
 
-def _order(cluster: Cluster, view: View, order: Delta) -> None:
-    data = stored.encode(order, Panes(view.manifest.settings, view.manifest.window))
-    send_now(cluster.clients, chunked(cluster.config.topics.deltas, data, _ORDER_CHUNK_BYTES))
+def _send_command(cluster: Cluster, view: View, command: Delta) -> None:
+    data = stored.encode(command, Panes(view.manifest.settings, view.manifest.window))
+    send_now(cluster.clients, chunked(cluster.config.topics.deltas, data, _COMMAND_CHUNK_BYTES))

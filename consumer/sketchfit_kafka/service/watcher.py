@@ -9,7 +9,7 @@ from confluent_kafka import KafkaException
 from sketchfit_kafka.kafka.offsets import Offsets
 from sketchfit_kafka.service.context import Context, unavailable
 from sketchfit_kafka.service.control.causes import Cause
-from sketchfit_kafka.service.control.replication import Audit
+from sketchfit_kafka.service.control.replication import ReplicationAudit
 from sketchfit_kafka.service.diagnosis import open_transaction, short_of_replicas
 from sketchfit_kafka.service.monitoring.health import STUCK_SECONDS
 from sketchfit_kafka.service.worker.worker import Worker
@@ -23,8 +23,8 @@ class Watcher:
         self._cluster = context.cluster
         self._config = context.cluster.config
         self._worker = worker
-        self._audit = Audit(context.cluster)
-        self._progress, self._open_offset = _Standstill(), _Standstill()
+        self._audit = ReplicationAudit(context.cluster)
+        self._progress, self._open_offset = _UnchangedTimer(), _UnchangedTimer()
 
     def run(self, stop: threading.Event) -> None:
         control, health = self._context.control, self._context.health
@@ -35,13 +35,13 @@ class Watcher:
                 health.set("control", *control.view.causes())
                 if time.monotonic() >= due:
                     due = time.monotonic() + min(max(self._config.input.commit_seconds, 0.5), 5)
-                    health.set("watcher", *self._look())
+                    health.set("watcher", *self._find_causes())
             except KafkaException as error:
                 health.set("watcher", unavailable(self._cluster, error))
-                health.excuse()
-                self._progress, self._open_offset = _Standstill(), _Standstill()
+                health.reset_heartbeats()
+                self._progress, self._open_offset = _UnchangedTimer(), _UnchangedTimer()
 
-    def _look(self) -> list[Cause]:
+    def _find_causes(self) -> list[Cause]:
         inputs, own = self._config.input.topics, astuple(self._config.topics)
         present, committed = self._cluster.describe([*inputs, *own]), self._worker.committed
         ends = self._cluster.ends((p for p in committed if p.topic in present), stable=True)
@@ -53,15 +53,15 @@ class Watcher:
         else:
             self._context.metrics.weak_topics = self._audit.weak_topics()
             return self._unwritable() or self._blocked() + self._stalled(committed, lag)
-        self._progress = _Standstill()
+        self._progress = _UnchangedTimer()
         return [Cause("missing_topic", detail)]
 
     def _unwritable(self) -> list[Cause]:
         """A worker with no group tries no write, and so cannot find this out for itself."""
         if self._worker.is_in_group or not (cause := short_of_replicas(self._cluster)):
             return []
-        self._context.health.excuse()
-        self._progress = _Standstill()
+        self._context.health.reset_heartbeats()
+        self._progress = _UnchangedTimer()
         return [cause]
 
     def _blocked(self) -> list[Cause]:
@@ -72,16 +72,16 @@ class Watcher:
         return [open_transaction(topic, stable)]
 
     def _stalled(self, committed: Offsets, lag: Offsets) -> list[Cause]:
-        is_owing = any(lag.values()) or not self._worker.is_in_group
+        has_work = any(lag.values()) or not self._worker.is_in_group
         is_explained = any(each.name != "stalled" for each in self._context.health.unready())
-        seconds = self._progress.seconds(committed if is_owing and not is_explained else None)
+        seconds = self._progress.seconds(committed if has_work and not is_explained else None)
         if seconds < STUCK_SECONDS + self._config.input.commit_seconds:
             return []
         what = "input is waiting" if self._worker.is_in_group else "it cannot rejoin its group"
         return [Cause("stalled", f"this copy folds nothing, and {what}; restart it")]
 
 
-class _Standstill:
+class _UnchangedTimer:
     """Times how long something has stayed the same. None means that there is nothing to time."""
 
     def __init__(self) -> None:

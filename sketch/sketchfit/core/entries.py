@@ -59,7 +59,7 @@ class Entries:
         rows = {f.name: getattr(self, f.name)[places] for f in fields(self)[:5]}
         return Entries(**rows, columns=self.columns[cells], limbs=self.limbs.take(cells, 0))
 
-    def first_namesakes(self) -> Integers | None:
+    def first_duplicates(self) -> Integers | None:
         """For each entry, the first of its name. None if no two share a name."""
         if not hashing.has_repeats(names := self.names):
             return None

@@ -12,7 +12,7 @@ _SIEVE = (1 << 20) - 1
 class Erasures:
     def __init__(self) -> None:
         self._keys: list[Hashes] = []
-        self._reaches: list[int] = []
+        self._limits: list[int] = []
 
     def __bool__(self) -> bool:
         return bool(self._keys)
@@ -21,15 +21,15 @@ class Erasures:
     def is_full(self) -> bool:
         return len(self._keys) > _MOST_BATCHES or sum(map(len, self._keys)) > _MOST_KEYS
 
-    def add(self, keys: Hashes, reach: int) -> None:
-        """These keys leave the first `reach` entries. Entries offered later are newer."""
+    def add(self, keys: Hashes, limit: int) -> None:
+        """These keys leave the first `limit` entries. Entries offered later are newer."""
         self._keys.append(keys)
-        self._reaches.append(reach)
+        self._limits.append(limit)
 
     def survivors(self, keys: Hashes) -> Flags:
         """Which entries stay, given their keys in the order that they were offered."""
         erased = np.concatenate(self._keys)
-        reaches = np.repeat(self._reaches, list(map(len, self._keys)))
+        limits = np.repeat(self._limits, list(map(len, self._keys)))
         # Most erased keys were never sampled, and their low bits show it without any sorting.
         sieve = np.zeros(_SIEVE + 1, np.bool_)
         sieve[keys.view(np.int64) & _SIEVE] = True
@@ -38,4 +38,4 @@ class Erasures:
             return np.ones(len(keys), np.bool_)
         near = near[np.argsort(erased[near], kind="stable")]
         last = near[np.searchsorted(erased[near], keys, side="right") - 1]
-        return np.asarray((erased[last] != keys) | (reaches[last] <= np.arange(len(keys))))
+        return np.asarray((erased[last] != keys) | (limits[last] <= np.arange(len(keys))))

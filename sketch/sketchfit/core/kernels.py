@@ -239,7 +239,7 @@ def row_digests(lengths: Integers, columns: Integers, limbs: Integers) -> Hashes
 
 
 @kernel
-def claims(
+def candidates(
     labels: Integers,
     uniforms: Floats,
     lengths: Integers,

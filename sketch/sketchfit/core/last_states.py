@@ -30,17 +30,17 @@ class LastStates:
         if self._waiting > self._most // 2:
             self._settle()
 
-    def lasting(self, updates: Updates) -> Flags:
+    def may_be_final(self, updates: Updates) -> Flags:
         """False for the updates that are known to be overtaken. An id's last one never is."""
         self._settle()
         [keys], [states] = self._keys, self._states
-        lasting = np.ones(len(updates), np.bool_)
+        may_be_final = np.ones(len(updates), np.bool_)
         if len(keys):
             ours = np.flatnonzero(updates.keys <= keys[-1])
             at = np.searchsorted(keys, updates.keys[ours])
             is_known = keys[at] == updates.keys[ours]
-            lasting[ours] = ~is_known | (states[at] == _states_of(updates)[ours])
-        return lasting
+            may_be_final[ours] = ~is_known | (states[at] == _states_of(updates)[ours])
+        return may_be_final
 
     def _settle(self) -> None:
         if not self._waiting:

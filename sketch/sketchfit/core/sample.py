@@ -6,7 +6,7 @@ from sketchfit.core import fixed
 from sketchfit.core.entries import Entries
 from sketchfit.core.erasures import Erasures
 from sketchfit.core.settings import Settings
-from sketchfit.core.thresholds import claims_of, probabilities, raised, rule_count, whole_labels
+from sketchfit.core.thresholds import candidates_of, probabilities, raised, rule_count, whole_labels
 from sketchfit.utils.arrays import Floats, Hashes
 
 
@@ -64,13 +64,13 @@ class Sample:
             # Summing comes first, so that rows which came and went raise no threshold.
             entries = self.settings.kind.summed(self._parts[0])
             self.overflowed |= self.settings.kind.adds_cells and fixed.out_of_range(entries.limbs)
-            claims = claims_of(entries, self.thresholds, self.settings)
+            candidates = candidates_of(entries, self.thresholds, self.settings)
             if len(entries) > self.capacity:
                 self.thresholds = raised(
-                    claims, entries.labels, self.thresholds, self.capacity, self.settings
+                    candidates, entries.labels, self.thresholds, self.capacity, self.settings
                 )
-            held = claims.holders(self.thresholds, len(entries))
-            del claims  # as large as the entries, which are about to be copied
+            held = candidates.held_entries(self.thresholds, len(entries))
+            del candidates  # as large as the entries, which are about to be copied
             self._parts = [entries.where(held)]
             self._is_settled, self._estimate = True, None
         return self._parts[0]
@@ -78,8 +78,8 @@ class Sample:
     def thinned_to(self, thresholds: Floats) -> Entries:
         """The entries that higher thresholds would hold."""
         entries = self.settled()
-        claims = claims_of(entries, thresholds, self.settings)
-        return entries.where(claims.holders(thresholds, len(entries)))
+        candidates = candidates_of(entries, thresholds, self.settings)
+        return entries.where(candidates.held_entries(thresholds, len(entries)))
 
     def holds_every_row(self) -> bool:
         self.settled()

@@ -75,8 +75,8 @@ class SketchState:
         for piece in updates.pieces():
             slots = self.layout.slots(piece.keys)
             self.buckets.add_rows(slots, piece.labels, piece.counts)
-            standing = kind.standing(piece.keys, piece.counts)
-            in_range, rows, cells = fold_cells(piece, slots, standing)
+            surviving = kind.surviving(piece.keys, piece.counts)
+            in_range, rows, cells = fold_cells(piece, slots, surviving)
             self.sums_overflowed |= not in_range
             names = piece.keys[rows], piece.labels[rows], np.zeros(len(rows), np.uint64)
             sampled = Entries(*names, piece.counts[rows].astype(np.int64), *cells)
@@ -108,7 +108,7 @@ class SketchState:
         parts = [(self.buckets, entries, 1.0)]
         return snapshot_of(self.settings, self.layout, self.sample.thresholds, parts)
 
-    def _plain(self, piece: Piece, slots: Integers, standing: Flags) -> _Folded:
+    def _plain(self, piece: Piece, slots: Integers, surviving: Flags) -> _Folded:
         limbs = fixed.from_floats(piece.values)
         filled = np.flatnonzero(fixed.is_nonzero(limbs))
         owners = np.repeat(np.arange(len(slots)), np.diff(piece.starts))[filled]
@@ -130,12 +130,12 @@ class SketchState:
             if count := self.settings.pattern_groups:
                 groups = patterns.groups_of(owners, columns, values, len(slots), count)
                 held |= uniforms * thresholds[labels, len(self.settings.columns) + groups] < 1
-        held &= standing
+        held &= surviving
         rows, cells = np.flatnonzero(held), np.flatnonzero(held[owners])
         lengths = np.bincount(owners[cells], minlength=len(slots)).astype(np.int32)
         return in_range, rows, (lengths[rows], columns[cells], limbs.take(cells, 0))
 
-    def _compiled(self, piece: Piece, slots: Integers, standing: Flags) -> _Folded:
+    def _compiled(self, piece: Piece, slots: Integers, surviving: Flags) -> _Folded:
         from sketchfit.core import kernels
 
         uniforms, sample = hashing.uniforms(piece.keys), self.sample
@@ -148,7 +148,7 @@ class SketchState:
             by_magnitude(self.settings),
             self.settings.pattern_groups,
         )
-        rows = np.flatnonzero(held & standing)
+        rows = np.flatnonzero(held & surviving)
         return in_range, rows, kernels.sampled_cells(piece, rows)
 
 

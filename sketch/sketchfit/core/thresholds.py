@@ -23,7 +23,7 @@ _GRADE_BITS, _ENTRY_BITS = 23, 25
 _TOP_GRADE = (1 << _GRADE_BITS) - 1
 
 
-class Claims(NamedTuple):
+class Candidates(NamedTuple):
     """Each place where an entry passes a threshold."""
 
     entries: Integers
@@ -34,7 +34,7 @@ class Claims(NamedTuple):
     def passing(self, thresholds: Floats) -> Flags:
         return np.asarray(self.sizes > self.uniforms * thresholds.take(self.rules))
 
-    def holders(self, thresholds: Floats, count: int) -> Flags:
+    def held_entries(self, thresholds: Floats, count: int) -> Flags:
         held = np.zeros(count, np.bool_)
         held[self.entries[self.passing(thresholds)]] = True
         return held
@@ -54,27 +54,31 @@ def completed(thresholds: Floats, settings: Settings) -> Floats:
     return np.pad(thresholds, ((0, 0), (0, missing)), "edge")
 
 
-def claims_of(entries: Entries, thresholds: Floats, settings: Settings) -> Claims:
+def candidates_of(entries: Entries, thresholds: Floats, settings: Settings) -> Candidates:
     uniforms = hashing.uniforms(entries.keys)
     if by_magnitude(settings) and compiled.worthwhile(len(entries.columns)):
         from sketchfit.core import kernels
 
         cells = entries.lengths, entries.columns, entries.limbs
-        return Claims(
-            *kernels.claims(entries.labels, uniforms, *cells, thresholds, settings.pattern_groups)
+        return Candidates(
+            *kernels.candidates(
+                entries.labels, uniforms, *cells, thresholds, settings.pattern_groups
+            )
         )
     width = thresholds.shape[1]
     firsts = entries.labels.astype(np.int64) * width
     everyone, ones = np.arange(len(entries)), np.ones(len(entries))
-    kinds = [Claims(everyone, firsts + width - 1, ones, uniforms)]
+    kinds = [Candidates(everyone, firsts + width - 1, ones, uniforms)]
     if by_magnitude(settings):
         owners, columns, values = entries.owners, entries.columns, fixed.to_floats(entries.limbs)
-        kinds.append(Claims(owners, firsts[owners] + columns, np.abs(values), uniforms[owners]))
+        kinds.append(Candidates(owners, firsts[owners] + columns, np.abs(values), uniforms[owners]))
         if count := settings.pattern_groups:
             groups = patterns.groups_of(owners, columns, values, len(entries), count)
-            kinds.append(Claims(everyone, firsts + len(settings.columns) + groups, ones, uniforms))
+            kinds.append(
+                Candidates(everyone, firsts + len(settings.columns) + groups, ones, uniforms)
+            )
     passing = [np.flatnonzero(kind.passing(thresholds)) for kind in kinds]
-    return Claims(
+    return Candidates(
         *(
             np.concatenate([each[kept] for each, kept in zip(field, passing, strict=True)])
             for field in zip(*kinds, strict=True)
@@ -89,21 +93,21 @@ def whole_labels(thresholds: Floats) -> Flags:
 
 def probabilities(entries: Entries, thresholds: Floats, settings: Settings) -> Floats:
     """The chance that each entry had of being held."""
-    claims = claims_of(entries, thresholds, settings)
-    chances = claims.sizes / np.maximum(thresholds.take(claims.rules), claims.sizes)
+    candidates = candidates_of(entries, thresholds, settings)
+    chances = candidates.sizes / np.maximum(thresholds.take(candidates.rules), candidates.sizes)
     best = np.zeros(len(entries))
-    np.maximum.at(best, claims.entries, chances)
+    np.maximum.at(best, candidates.entries, chances)
     # A rule that a row failed cannot be its best one: passing means a chance above u.
     return best
 
 
 def raised(
-    claims: Claims, labels: Integers, thresholds: Floats, capacity: int, settings: Settings
+    candidates: Candidates, labels: Integers, thresholds: Floats, capacity: int, settings: Settings
 ) -> Floats:
     """The lowest thresholds, none below the present ones, under which the entries fit."""
     width = thresholds.shape[1]
     shared = settings.method != "guarded"  # the paper samples both labels at one rate
-    rules, grades, entries = _by_priority(claims, width, shared)
+    rules, grades, entries = _by_priority(candidates, width, shared)
     firsts = np.searchsorted(rules, np.arange(2 * width + 1, dtype=np.int32)).astype(np.int32)
     ranks = np.arange(len(rules), dtype=np.int32) - np.repeat(firsts[:-1], np.diff(firsts))
     groups = np.zeros_like(labels) if shared else labels
@@ -111,7 +115,7 @@ def raised(
     held[entries] = True
     sizes = np.bincount(groups[held], minlength=2)
 
-    result, strides = thresholds.copy(), _strides(claims, thresholds, settings)
+    result, strides = thresholds.copy(), _strides(candidates, thresholds, settings)
     for group in (0,) if shared else (0, 1):
         room = max(capacity // 2, capacity - sizes[1 - group])
         if sizes[group] <= room:
@@ -129,15 +133,15 @@ def raised(
 
 
 def _by_priority(
-    claims: Claims, width: int, is_shared: bool
+    candidates: Candidates, width: int, is_shared: bool
 ) -> tuple[Integers, Integers, Integers]:
     """Rule, grade and entry of each claim, by rule and then by falling priority |x| / u."""
-    grades = (claims.sizes / claims.uniforms).astype(np.float32).view(np.int32) >> 8
-    packed = (claims.rules % width if is_shared else claims.rules).astype(np.int64)
+    grades = (candidates.sizes / candidates.uniforms).astype(np.float32).view(np.int32) >> 8
+    packed = (candidates.rules % width if is_shared else candidates.rules).astype(np.int64)
     packed <<= _GRADE_BITS
     packed |= _TOP_GRADE - grades
     packed <<= _ENTRY_BITS
-    packed |= claims.entries
+    packed |= candidates.entries
     if compiled.worthwhile(len(packed)):
         from sketchfit.core import sample_kernels
 
@@ -156,7 +160,7 @@ def _above(grades: Integers) -> Floats:
     return ((grades + 1) << 8).astype(np.int32).view(np.float32).astype(np.float64)
 
 
-def _strides(claims: Claims, thresholds: Floats, settings: Settings) -> Integers:
+def _strides(candidates: Candidates, thresholds: Floats, settings: Settings) -> Integers:
     """The turns that each rule waits between claims, so that its room goes as breadth ** power.
 
     A rule's breadth is about how many rows it draws from: its claims over their mean chance. For
@@ -164,9 +168,9 @@ def _strides(claims: Claims, thresholds: Floats, settings: Settings) -> Integers
     """
     if not (power := settings.kind.breadth_power):
         return np.ones(thresholds.shape, np.int64)
-    chances = claims.sizes / np.maximum(thresholds.take(claims.rules), claims.sizes)
-    counts = np.bincount(claims.rules, minlength=thresholds.size)
-    totals = np.bincount(claims.rules, chances, thresholds.size)
+    chances = candidates.sizes / np.maximum(thresholds.take(candidates.rules), candidates.sizes)
+    counts = np.bincount(candidates.rules, minlength=thresholds.size)
+    totals = np.bincount(candidates.rules, chances, thresholds.size)
     breadths = (1 + counts**2 / np.maximum(totals, 1e-30)).reshape(thresholds.shape)
     strides = _FINEST_STRIDE * (breadths.max(axis=1, keepdims=True) / breadths) ** power
     of_patterns = slice(len(settings.columns), -1)

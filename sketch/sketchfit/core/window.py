@@ -106,9 +106,9 @@ class Panes:
         if len(replaced):
             updates.check(len(self.settings.columns))  # so that a refused batch erases nothing
             self.erase(replaced)
-        rows = np.flatnonzero(kind.standing(updates.keys, updates.counts))
-        standing = updates if len(rows) == len(updates) else updates.take(rows)
-        expired = self._fold_by_time(self.window, standing, times[rows]) if len(rows) else 0
+        rows = np.flatnonzero(kind.surviving(updates.keys, updates.counts))
+        surviving = updates if len(rows) == len(updates) else updates.take(rows)
+        expired = self._fold_by_time(self.window, surviving, times[rows]) if len(rows) else 0
         # A row replaced within the batch moves the window too, or batch sizes would matter.
         if len(moving := kind.window_times(times, updates.counts)):
             self.advance(float(moving.max()))

@@ -6,15 +6,15 @@ from importlib import import_module
 
 
 def exports(
-    package: str, homes: Mapping[str, str]
+    package: str, modules: Mapping[str, str]
 ) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`, given the module that defines each name."""
     namespace = vars(sys.modules[package])
 
     def find(name: str) -> object:
-        if name not in homes:
+        if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        namespace[name] = getattr(import_module(f"{package}.{homes[name]}"), name)
+        namespace[name] = getattr(import_module(f"{package}.{modules[name]}"), name)
         return namespace[name]
 
-    return find, lambda: sorted({*namespace, *homes})
+    return find, lambda: sorted({*namespace, *modules})

@@ -18,7 +18,7 @@ from sketchfit.utils import compiled
 log = logging.getLogger("sketchfit.kernels")
 
 
-class _Refused(Exception):
+class _CompileRefused(Exception):
     """A kernel is not on disk, and this thread is not to compile it."""
 
 
@@ -73,13 +73,13 @@ class _Loader(threading.Thread):
                 if threading.current_thread() is loader and (
                     loader._is_stopping or not may_compile
                 ):
-                    raise _Refused
+                    raise _CompileRefused
 
             def on_end(self, _: Any) -> None:
                 pass
 
         with (
-            suppress(_Refused),
+            suppress(_CompileRefused),
             event.install_listener("numba:compile", Guard()),
             compiled.using(compiled.Mode.KERNELS),
         ):
@@ -113,9 +113,9 @@ def compile_for_parent(module: str, name: str) -> None:
 
     threading.Thread(target=follow_parent, daemon=True).start()
     compiled.set_mode(compiled.Mode.KERNELS)
-    with Path(__file__).open("rb") as turn:
+    with Path(__file__).open("rb") as lock_file:
         with suppress(ImportError, OSError):
             import fcntl
 
-            fcntl.flock(turn, fcntl.LOCK_EX)
+            fcntl.flock(lock_file, fcntl.LOCK_EX)
         getattr(import_module(module), name)()

@@ -174,4 +174,4 @@ def test_the_replication_can_be_set(brokers, deploy):
     own_topics.prepare(service.cluster)
     assert len(brokers.partition(deltas := service.config.topics.deltas).replicas) == 2
     assert service.cluster.settings_of(deltas)["min.insync.replicas"] == "2"
-    assert not any(replication.Audit(service.cluster).weak_topics().values())
+    assert not any(replication.ReplicationAudit(service.cluster).weak_topics().values())

@@ -53,7 +53,7 @@ class RiggedProducer(Producer):
     """A transaction is known by the topic of its first message, as in the step `deltas.commit`."""
 
     role = None
-    doubt = False
+    times_out = False
 
     def begin_transaction(self):
         self.role = None
@@ -73,14 +73,14 @@ class RiggedProducer(Producer):
 
     def send_offsets_to_transaction(self, *arguments):
         # Offsets that alone go missing are only missed once the worker has to read them back.
-        self.doubt = self.reach("offsets") == "lose"
-        if not self.doubt:
+        self.times_out = self.reach("offsets") == "lose"
+        if not self.times_out:
             super().send_offsets_to_transaction(*arguments)
 
     def commit_transaction(self, *arguments):
-        if self.reach("commit") != "doubt":
+        if self.reach("commit") != "time_out":
             super().commit_transaction(*arguments)
-            if self.reach("done") != "doubt" and not self.doubt:
+            if self.reach("done") != "time_out" and not self.times_out:
                 return
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
 

@@ -28,7 +28,7 @@ class Mutant(NamedTuple):
 MUTANTS = {
     "offset-check": Mutant(
         f"{SERVICE}/state/ledger.py",
-        "if not reached == claimed.start <= claimed.end:",
+        "if not reached == covered.start <= covered.end:",
         "if False:",
         "test_transactions.py::test_the_offset_check_catches_a_torn_transaction",
         "Difference(",

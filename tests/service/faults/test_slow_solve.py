@@ -9,13 +9,15 @@ from tests.service.faults.rig import await_log
 from tests.support.waiting import eventually
 
 
-def told(rig):
+def last_status(rig):
     """The solver's last status."""
     return operations.view_of(rig.service.cluster).status
 
 
 def await_merge(rig):
-    eventually(lambda: flat(told(rig).offsets) == rig.service.ends(), what="deltas to be added")
+    eventually(
+        lambda: flat(last_status(rig).offsets) == rig.service.ends(), what="deltas to be added"
+    )
 
 
 def hold_a_solve(rig, **env):
@@ -92,8 +94,8 @@ def test_a_solve_that_ends_during_a_rewind_is_published_only_after_it(rig):
     copy.halted("rewinding")
     trap.release()
     eventually(lambda: copy.metric("solve_seconds_count") > solves)
-    eventually(lambda: not told(rig).solving_since)
-    assert service.model().version == version and told(rig).paused.name == "rewinding"
+    eventually(lambda: not last_status(rig).solving_since)
+    assert service.model().version == version and last_status(rig).paused.name == "rewinding"
     trap.beside().release()
     rig.assert_exact()
 
@@ -102,11 +104,11 @@ def test_a_solve_that_ends_after_a_halt_is_not_published(rig):
     service = rig.service
     copy, trap = hold_a_solve(rig)
     version = service.model().version
-    eventually(lambda: told(rig).solving_since)
+    eventually(lambda: last_status(rig).solving_since)
     service.send((number, "not json") for number in range(1000))
     copy.halted("rejection_flood")
     trap.release()
-    eventually(lambda: not told(rig).solving_since)
+    eventually(lambda: not last_status(rig).solving_since)
     assert service.model().version == version
 
 
@@ -157,12 +159,12 @@ def test_a_fault_in_a_solve_ends_the_copy_even_if_its_leader_has_gone(rig):
 
 def test_a_stop_leaves_a_slow_solve_behind_and_status_says_so(rig):
     copy, _ = hold_a_solve(rig)
-    eventually(lambda: told(rig).solving_since)
+    eventually(lambda: last_status(rig).solving_since)
     rig.flow()
     eventually(lambda: rig.group_offsets() == rig.service.ends())
     copy.stop()
     assert copy.process.returncode == 0 and "stopped in" in copy.output()
-    assert flat(told(rig).offsets) == rig.service.ends()
+    assert flat(last_status(rig).offsets) == rig.service.ends()
     [cause] = rig.status(1)["halts"]
     assert cause["name"] == "stalled" and "the last solve did not finish" in cause["detail"]
     rig.start()

@@ -1,4 +1,4 @@
-"""Transactions that are torn, in doubt, aborted or left open."""
+"""Transactions that are torn, of unknown outcome, aborted or left open."""
 
 import pytest
 
@@ -66,7 +66,7 @@ def test_a_commit_whose_outcome_is_unknown_is_settled_by_reading_it_back(rig, st
     _, trap = rig.start_trapped()
     rig.service.caught_up()
     for role in ("deltas", "models", "checkpoints"):
-        trap.set(f"{role}.{step}", "doubt")
+        trap.set(f"{role}.{step}", "time_out")
         rig.flow()
         trap.wait()
         rig.assert_exact()

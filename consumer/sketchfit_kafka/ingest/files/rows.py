@@ -155,7 +155,7 @@ class RowReader:
             return [(chunk.where(~left_out), self._after)]
         keys = self._rows(chunk, None).keys
         assert keys is not None
-        standing = kind.standing(keys, np.where(left_out, DELETE, INSERT))
+        standing = kind.surviving(keys, np.where(left_out, DELETE, INSERT))
         return [(chunk.where(left_out), None), (chunk.where(standing), self._after)]
 
     def _left_out(self, chunk: Chunk, names: _Names) -> Flags:

@@ -12,7 +12,7 @@ from sketchfit.storage import saved
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.kafka.cluster import Cluster, TopicInfo
 from sketchfit_kafka.kafka.offsets import Offsets, nested
-from sketchfit_kafka.service.control.records import Fills, Input, Manifest, Record, View
+from sketchfit_kafka.service.control.records import Fills, InputTopic, Manifest, Record, View
 from sketchfit_kafka.service.control.topic import Control
 
 log = logging.getLogger("sketchfit.service")
@@ -64,7 +64,7 @@ def new_manifest(cluster: Cluster, number: int, floor: Offsets) -> Manifest:
 
 def new_inputs(
     cluster: Cluster, generation: str, topics: dict[str, TopicInfo], start: str
-) -> list[Input]:
+) -> list[InputTopic]:
     inputs = []
     for topic, (topic_id, partitions) in topics.items():
         if start == "latest":
@@ -77,7 +77,7 @@ def new_inputs(
             )
         by_number = nested(origins)[topic]
         inputs.append(
-            Input(generation=generation, topic=topic, topic_id=topic_id, origins=by_number)
+            InputTopic(generation=generation, topic=topic, topic_id=topic_id, origins=by_number)
         )
     return inputs
 

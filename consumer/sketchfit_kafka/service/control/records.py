@@ -34,7 +34,7 @@ class _Record(msgspec.Struct, frozen=True, kw_only=True, tag=str.lower, tag_fiel
 
     def key(self) -> str:
         # Unique, so that compaction keeps the first of a kind.
-        return f"{type(self).__name__.lower()}/{secrets.token_hex(8)}"
+        return f"{self.__struct_config__.tag}/{secrets.token_hex(8)}"
 
 
 class Manifest(_Record, frozen=True, kw_only=True):
@@ -51,7 +51,7 @@ class Manifest(_Record, frozen=True, kw_only=True):
             require(0 < window.panes < 2**31 and window.pane_seconds > 1e-9, "it has no panes")
 
 
-class Input(_Record, frozen=True, kw_only=True):
+class InputTopic(_Record, frozen=True, kw_only=True, tag="input"):
     topic: str
     topic_id: str
     origins: dict[PartitionNumber, Offset]  # partitions added later are read from 0
@@ -89,7 +89,7 @@ class Published(msgspec.Struct, frozen=True, omit_defaults=True):
     crosses: tuple[Cross, ...] = ()
 
 
-class Saved(msgspec.Struct, frozen=True):
+class CheckpointInfo(msgspec.Struct, frozen=True):
     """The newest checkpoint, which begins at or after `offset` of its topic."""
 
     offset: Offset
@@ -108,7 +108,7 @@ class Status(_Record, frozen=True, kw_only=True):
     thresholds: list[list[_Threshold]] | None = None  # workers need sample nothing below these
     newest_time: EventTime | None = None
     published: Published | None = None
-    saved: Saved | None = None
+    saved: CheckpointInfo | None = None
     census: Census = Census()
     # Written only while a slow solve runs. Earlier releases ignore the field.
     solving_since: datetime | msgspec.UnsetType = msgspec.UNSET
@@ -127,17 +127,17 @@ class Status(_Record, frozen=True, kw_only=True):
             require(misfit(settings.features, *shapes) is None, "its curves do not fit")
 
 
-Record = Manifest | Input | Fills | Halt | Status
+Record = Manifest | InputTopic | Fills | Halt | Status
 
 
-class _Label(msgspec.Struct):
+class _RecordHeader(msgspec.Struct):
     fact: str
     format: int = 1
 
 
 def decode(value: bytes) -> Record:
     """Raises `CorruptError` for what is no record."""
-    if (found := parsed_header(value, _Label).format) > FORMAT:
+    if (found := parsed_header(value, _RecordHeader).format) > FORMAT:
         raise NewerFormatError(
             f"the control topic has format {found}, and this release reads up to {FORMAT}; "
             "upgrade sketchfit"
@@ -150,7 +150,7 @@ class View:
     """The records so far. It is replaced, never changed, so any thread may hold one."""
 
     newest: Manifest | None = None
-    settled: tuple[Input | Fills, ...] = ()
+    write_once: tuple[InputTopic | Fills, ...] = ()
     last_status: Status | None = None
     last_halts: dict[str, Halt] = field(default_factory=dict)
 
@@ -166,7 +166,7 @@ class View:
             case Halt():
                 return replace(self, last_halts=self.last_halts | {record.key(): record})
             case _:
-                return replace(self, settled=(*self.settled, record))
+                return replace(self, write_once=(*self.write_once, record))
 
     @property
     def manifest(self) -> Manifest:
@@ -185,8 +185,8 @@ class View:
         return Status(generation=self.generation, version=version)
 
     @property
-    def inputs(self) -> dict[str, Input]:
-        return {each.topic: each for each in self._latest_first() if isinstance(each, Input)}
+    def inputs(self) -> dict[str, InputTopic]:
+        return {each.topic: each for each in self._latest_first() if isinstance(each, InputTopic)}
 
     @property
     def fills(self) -> dict[str, float | str]:
@@ -205,5 +205,5 @@ class View:
         status = self.status
         return self.halts(flat(status.offsets)) or ([status.paused] if status.paused else [])
 
-    def _latest_first(self) -> list[Input | Fills]:
-        return [each for each in reversed(self.settled) if each.generation == self.generation]
+    def _latest_first(self) -> list[InputTopic | Fills]:
+        return [each for each in reversed(self.write_once) if each.generation == self.generation]

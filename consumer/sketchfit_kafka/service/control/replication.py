@@ -11,7 +11,7 @@ log = logging.getLogger("sketchfit.service")
 
 MIN_IN_SYNC = "min.insync.replicas"
 _REPLICAS = 3
-_LOOK_SECONDS = 60
+_AUDIT_SECONDS = 60
 
 
 def offers(output: Output) -> list[tuple[int, dict[str, str]]]:
@@ -20,7 +20,7 @@ def offers(output: Output) -> list[tuple[int, dict[str, str]]]:
     return [(count, _settings(output, count)) for count in counts]
 
 
-class Audit:
+class ReplicationAudit:
     """Warns of topics that are weaker than a new one would be, and notices when they are mended."""
 
     def __init__(self, cluster: Cluster) -> None:
@@ -39,7 +39,7 @@ class Audit:
                         "docs/operations.md#sketchfitweaktopics says how to raise it",
                         *(topic, weakness),
                     )
-            self._found, self._due = found, time.monotonic() + _LOOK_SECONDS
+            self._found, self._due = found, time.monotonic() + _AUDIT_SECONDS
         return {topic: bool(weakness) for topic, weakness in self._found.items()}
 
 

@@ -11,7 +11,7 @@ from confluent_kafka import KafkaException
 from sketchfit.errors import SketchfitError
 from sketchfit.storage.envelope import CorruptError
 from sketchfit_kafka.kafka.cluster import Cluster
-from sketchfit_kafka.kafka.tail import OutOfRangeError, Patience, Tail
+from sketchfit_kafka.kafka.tail import OutOfRangeError, StallTimeout, Tail
 from sketchfit_kafka.kafka.transactions import Outgoing, send_now
 from sketchfit_kafka.service.control.records import Record, View, decode
 
@@ -60,10 +60,10 @@ class Control:
     ) -> View:
         """Read to the topic's end, or if `stable` only up to a transaction that is open."""
         end = self._cluster.end(self._topic, stable=stable)
-        patience, reached = Patience(self._topic), self.refresh()
+        timeout, reached = StallTimeout(self._topic), self.refresh()
         try:
             while reached < end:
-                patience.check(reached := self.refresh(0.02))
+                timeout.check(reached := self.refresh(0.02))
                 on_wait()
         except KafkaException:
             self._reopen()  # every other client is replaced after a failure too

@@ -4,7 +4,7 @@ import logging
 import threading
 
 from sketchfit_kafka.service.control.causes import Cause
-from sketchfit_kafka.service.monitoring.pulse import Pulse
+from sketchfit_kafka.service.monitoring.heartbeat import Heartbeat
 
 log = logging.getLogger("sketchfit.service")
 
@@ -17,7 +17,7 @@ class Health:
         self._by_source: dict[str, tuple[Cause, ...]] = {
             "worker": (Cause("starting", "joining the consumer group"),)
         }
-        self._pulses: dict[tuple[str, int], Pulse] = {}  # by role and thread
+        self._heartbeats: dict[tuple[str, int], Heartbeat] = {}  # by role and thread
 
     def set(self, source: str, *causes: Cause) -> None:
         """Replace what one part of the service has to report. No causes means that it is well."""
@@ -34,22 +34,24 @@ class Health:
 
     def beat(self, role: str) -> None:
         """Each of a role's threads calls this whenever it makes progress."""
-        if (key := (role, threading.get_ident())) not in self._pulses:
+        if (key := (role, threading.get_ident())) not in self._heartbeats:
             with self._lock:
-                self._pulses = self._pulses | {key: Pulse()}
-        self._pulses[key].beat()
+                self._heartbeats = self._heartbeats | {key: Heartbeat()}
+        self._heartbeats[key].beat()
 
-    def excuse(self) -> None:
+    def reset_heartbeats(self) -> None:
         """Kafka has just failed. A client can block meanwhile, and no restart would mend that."""
-        for pulse in self._pulses.values():
-            pulse.beat()
+        for heartbeat in self._heartbeats.values():
+            heartbeat.beat()
 
     def is_stuck(self, role: str) -> bool:
-        pulses = (pulse for (owner, _), pulse in self._pulses.items() if owner == role)
-        return any(pulse.has_stopped(STUCK_SECONDS) for pulse in pulses)
+        heartbeats = (
+            heartbeat for (owner, _), heartbeat in self._heartbeats.items() if owner == role
+        )
+        return any(heartbeat.has_stopped(STUCK_SECONDS) for heartbeat in heartbeats)
 
     def unready(self) -> list[Cause]:
-        self.set("pulse", *self._stuck())
+        self.set("heartbeat", *self._stuck())
         return list(self._by_name().values())
 
     def unhealthy(self) -> list[Cause]:
@@ -59,7 +61,7 @@ class Health:
     def _stuck(self) -> list[Cause]:
         return [
             Cause("stalled", f"the {role} has not moved for {STUCK_SECONDS} s; restart this copy")
-            for role, _ in self._pulses
+            for role, _ in self._heartbeats
             if self.is_stuck(role)
         ][:1]
 

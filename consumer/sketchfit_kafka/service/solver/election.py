@@ -23,7 +23,7 @@ class Solver:
 
     def __init__(self, context: Context, solve_thread: SolveThread) -> None:
         self._context, self._solve_thread = context, solve_thread
-        self._seat = Partition(context.cluster.config.topics.deltas, 0)
+        self._leader_partition = Partition(context.cluster.config.topics.deltas, 0)
         self._deposed = threading.Event()  # a new one for each time that we are elected
         self._deposed.set()
 
@@ -33,7 +33,7 @@ class Solver:
             health.beat("election")
             try:
                 if not health.is_stuck("solver"):
-                    self._stand(stop)
+                    self._campaign(stop)
             except KafkaException as error:
                 health.set("election", unavailable(self._context.cluster, error))
             stop.wait(RETRY_SECONDS)
@@ -60,9 +60,9 @@ class Solver:
             finally:
                 self._context.metrics.solver = None
 
-    def _stand(self, stop: threading.Event) -> None:
+    def _campaign(self, stop: threading.Event) -> None:
         def on_change() -> None:
-            if self._seat not in member.partitions:
+            if self._leader_partition not in member.partitions:
                 self._depose()
             elif self._deposed.is_set():
                 self._deposed = threading.Event()
@@ -70,7 +70,9 @@ class Solver:
         cluster, health = self._context.cluster, self._context.health
         group = f"{cluster.config.name}.solver"
         # Sticky, so that the solver stays put while other copies come and go.
-        member = Membership(cluster, group, [self._seat.topic], "cooperative-sticky", on_change)
+        member = Membership(
+            cluster, group, [self._leader_partition.topic], "cooperative-sticky", on_change
+        )
         try:
             # A hung solver gives up its seat, so that another copy can take over.
             while not stop.is_set() and not health.is_stuck("solver"):

@@ -20,7 +20,7 @@ from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, 
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause, Stopped
 from sketchfit_kafka.service.control.generations import require_agreement
-from sketchfit_kafka.service.control.records import Saved
+from sketchfit_kafka.service.control.records import CheckpointInfo
 from sketchfit_kafka.service.control.topic import outgoing
 from sketchfit_kafka.service.monitoring.metrics import SolverFigures
 from sketchfit_kafka.service.solver.publisher import SOLVE_CAUSES, Draft, Publisher
@@ -52,7 +52,7 @@ class Leader:
         self._draft: Draft | None = None
         self._shutdown_deadline = math.inf
         self._generation: str | None = None
-        self._tried: object = None  # the situation at the last try to publish
+        self._last_attempt: object = None  # the situation at the last try to publish
         # Fence first: after this, nothing that we read can be overtaken by a predecessor.
         self._transactions = Transactions(
             cluster.clients, f"{config.name}.solver", context.message_bytes, _TRANSACTION_SECONDS
@@ -65,7 +65,9 @@ class Leader:
         self._replay = Replay(cluster, view, self._check, self._count_delta)
         self._ledger = self._replay.ledger
         self._checkpointed = self._replay.restored
-        self._refiller = Refiller(cluster, view, self._ledger) if self._ledger.upkeep else None
+        self._refiller = (
+            Refiller(cluster, view, self._ledger) if self._ledger.refill_state else None
+        )
 
     def run(self) -> None:
         with self._replay:
@@ -110,24 +112,24 @@ class Leader:
 
     def _take_over(self) -> None:
         self._replay.catch_up()
-        ledger, told = self._ledger, self._status
-        ledger.rewind_if_behind(told.epoch, flat(told.offsets))
+        ledger, status = self._ledger, self._status
+        ledger.rewind_if_behind(status.epoch, flat(status.offsets))
         # So that neither the file that it began from nor the reason for a rewind is needed again.
         if self._checkpointed is None or ledger.rewinding:
             self._checkpoint()
         # A try that finds nothing new would put the first real one off by a whole period.
         if self._publisher.is_current(ledger, self._warnings()) and not (
-            told.paused or self._obstacle()
+            status.paused or self._obstacle()
         ):
-            self._tried = self._situation()
-        self._show()
+            self._last_attempt = self._model_inputs()
+        self._update_metrics()
         log.info("this copy is the solver, with %s rows", f"{self._ledger.rows:,}")
 
     def _may_solve(self) -> bool:
         is_idle = self._draft is None and self._solve_thread.busy_since is None
-        return is_idle and self._tried != self._situation()
+        return is_idle and self._last_attempt != self._model_inputs()
 
-    def _situation(self) -> object:
+    def _model_inputs(self) -> object:
         return dict(self._ledger.offsets), self._obstacle(), self._halts(), self._warnings()
 
     def _halts(self) -> list[Cause]:
@@ -157,16 +159,16 @@ class Leader:
         ledger, saved = self._ledger, self._checkpointed
         if saved is None or (saved.epoch, saved.offsets) != (ledger.epoch, nested(ledger.offsets)):
             return True
-        return self._refiller is not None and self._refiller.is_unsaved(saved.upkeep)
+        return self._refiller is not None and self._refiller.is_unsaved(saved.refill_state)
 
     def _refill_if_due(self, refiller: Refiller) -> None:
-        if self._halts() or self._ledger.rewinding or not refiller.look():
+        if self._halts() or self._ledger.rewinding or not refiller.is_due():
             return
         self._draft = None  # its snapshot may hold the very rows that the refill removes
         self._write([], refiller.reason)
         refiller.refill(self._check)
         self._publisher.outdate()
-        self._tried = None
+        self._last_attempt = None
         self._checkpoint()
 
     def _catch_up(self) -> None:
@@ -175,7 +177,7 @@ class Leader:
         self._check()
 
     def _begin_draft(self) -> None:
-        self._tried = self._situation()
+        self._last_attempt = self._model_inputs()
         obstacle, warnings = self._obstacle(), self._warnings()
         if self._halts() or obstacle or self._publisher.is_current(self._ledger, warnings):
             self._write([], obstacle)
@@ -191,7 +193,7 @@ class Leader:
         outcome = self._publisher.message_of(draft)
         # A rewind that has come and gone is no obstacle: the snapshot is still an exact prefix.
         if (obstacle := self._obstacle()) or self._halts():
-            outcome, self._tried = obstacle, None
+            outcome, self._last_attempt = obstacle, None
         if isinstance(outcome, ModelMessage):
             self._write_model(outcome)
         else:
@@ -210,19 +212,21 @@ class Leader:
     def _checkpoint(self) -> None:
         topics, metrics = self._config.topics, self._context.metrics
         with metrics.checkpoint_seconds.time():
-            about = self._replay.checkpoint()
-            data = stored.encode(about, self._ledger.panes)
-            saved = Saved(self._cluster.end(topics.checkpoints), len(data), about.created)
+            checkpoint = self._replay.checkpoint()
+            data = stored.encode(checkpoint, self._ledger.panes)
+            saved = CheckpointInfo(
+                self._cluster.end(topics.checkpoints), len(data), checkpoint.created
+            )
             chunks = list(chunked(topics.checkpoints, data, self._context.message_bytes))
             self._write(chunks, self._ledger.rewinding or self._status.paused, saved)
-        self._checkpointed = about
+        self._checkpointed = checkpoint
         metrics.count_written("checkpoints", len(data))
         # Only now that the new one is whole.
         self._trim(topics.checkpoints, saved.offset)
-        self._trim(topics.deltas, about.resume)
+        self._trim(topics.deltas, checkpoint.resume)
 
     def _write(
-        self, messages: list[Outgoing], paused: Cause | None, saved: Saved | None = None
+        self, messages: list[Outgoing], paused: Cause | None, saved: CheckpointInfo | None = None
     ) -> None:
         """Commit messages together with the status that follows from them."""
         ledger, panes = self._ledger, self._ledger.panes
@@ -250,9 +254,9 @@ class Leader:
             if status.epoch != self._status.epoch and ledger.rewinding:
                 log.warning("epoch %d: %s", status.epoch, ledger.rewinding.detail)
             self._status = status
-            self._show()
+            self._update_metrics()
 
-    def _show(self) -> None:
+    def _update_metrics(self) -> None:
         saved = self._status.saved
         self._context.health.set("solver")
         self._context.metrics.solver = SolverFigures(

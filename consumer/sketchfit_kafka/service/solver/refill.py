@@ -21,22 +21,22 @@ from sketchfit_kafka.kafka.offsets import Offsets, behind
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.solver.rescan import rescan
-from sketchfit_kafka.service.state.homes import moved_share
+from sketchfit_kafka.service.state.key_partitions import moved_share
 from sketchfit_kafka.service.state.ledger import Ledger
-from sketchfit_kafka.service.state.stored import Upkeep
+from sketchfit_kafka.service.state.stored import RefillState
 
 log = logging.getLogger("sketchfit.solver")
 
 # Assumed of a topic whose settings we may not read. A day is Kafka's default.
-_UNREADABLE = {"cleanup.policy": "compact,delete", "delete.retention.ms": "86400000"}
+_ASSUMED_SETTINGS = {"cleanup.policy": "compact,delete", "delete.retention.ms": "86400000"}
 _STARVED = 0.25  # of the room that a label has in the sample
 _STILL_FALLING = 0.98
-_SHORTEST_REST_SECONDS = 30
-_REST_PER_SECOND = 10  # of refilling
+_LEAST_BACKOFF_SECONDS = 30
+_BACKOFF_FACTOR = 10  # of refilling
 
 
 class Refiller:
-    """Call `look` often. When it returns True, say `cause` and call `refill`."""
+    """Call `is_due` often. When it returns True, say `cause` and call `refill`."""
 
     def __init__(self, cluster: Cluster, view: View, ledger: Ledger) -> None:
         self._cluster, self._view, self._ledger = cluster, view, ledger
@@ -44,15 +44,17 @@ class Refiller:
         self._retention = math.inf  # of tombstones, in seconds
         self._starts: Offsets = {}  # where a refill would read from
         self._obstacle: str | None = None  # to a refill
-        self._probe: tuple[float, Offsets] = self._survey()  # the input's ends at some time
-        self._doubted_since = math.inf
+        self._last_inspection: tuple[float, Offsets] = (
+            self._inspect_input()
+        )  # the input's ends at some time
+        self._suspect_since = math.inf
         self._starved_to: int | None = None
-        self._resting_until, self._rest = 0.0, 0.0
+        self._backoff_until, self._backoff = 0.0, 0.0
 
     @property
     def cause(self) -> Cause | None:
         """Why the last model must stay."""
-        if not (self._is_in_doubt() and self._may_refill()):
+        if not (self._may_hold_erased_rows() and self._may_refill()):
             return None
         return _refilling(
             "the service was behind for longer than its input's delete.retention.ms, and may have "
@@ -64,12 +66,15 @@ class Refiller:
         """Of the refill that is due."""
         return self.cause or _refilling("most sampled rows have been deleted")
 
-    def is_unsaved(self, saved: Upkeep | None) -> bool:
+    def is_unsaved(self, saved: RefillState | None) -> bool:
         """An idle service must store that it kept up, or a restart would think otherwise."""
-        return saved is None or self._upkeep.caught_up_at - saved.caught_up_at > self._retention / 4
+        return (
+            saved is None
+            or self._refill_state.caught_up_at - saved.caught_up_at > self._retention / 4
+        )
 
     def warnings(self) -> Iterator[str]:
-        if self._is_in_doubt():
+        if self._may_hold_erased_rows():
             remedy = "a refill is tried again later; raise delete.retention.ms on the input"
             if self._obstacle:
                 remedy = f"{self._obstacle}, so send the table again and run `sketchfit rebuild`"
@@ -82,26 +87,26 @@ class Refiller:
                 f"the sample cannot be refilled, because {self._obstacle}; send the table again "
                 "and run `sketchfit rebuild`"
             )
-        if share := moved_share(self._upkeep.homes):
+        if share := moved_share(self._refill_state.key_partitions):
             yield (
                 f"about {share:.0%} of ids have come through more than one partition, and Kafka "
                 "keeps no order between those, so an older row may win; key the topic by the id, "
                 "with one partitioner and a fixed number of partitions"
             )
 
-    def look(self) -> bool:
+    def is_due(self) -> bool:
         """Note how far the ledger has come. True when a refill is due."""
-        asked, ends = self._probe
-        if self._is_in_doubt():
-            self._doubted_since = min(self._doubted_since, time.time())
-        if time.time() - asked < self._period or behind(self._ledger.offsets, ends):
+        inspected_at, ends = self._last_inspection
+        if self._may_hold_erased_rows():
+            self._suspect_since = min(self._suspect_since, time.time())
+        if time.time() - inspected_at < self._period or behind(self._ledger.offsets, ends):
             return False
-        self._probe = self._survey()
-        if self._is_in_doubt():
+        self._last_inspection = self._inspect_input()
+        if self._may_hold_erased_rows():
             # Only from the input's end, or the workers would come upon the same gaps again.
-            return asked >= self._doubted_since and self._may_refill()
-        self._doubted_since = math.inf
-        self._ledger.note_caught_up(asked)
+            return inspected_at >= self._suspect_since and self._may_refill()
+        self._suspect_since = math.inf
+        self._ledger.note_caught_up(inspected_at)
         return self._has_starved() and self._may_refill()
 
     def refill(self, on_wait: Callable[[], object]) -> None:
@@ -109,30 +114,30 @@ class Refiller:
         ledger, started = self._ledger, time.time()
         starts = {each: self._starts.get(each, 0) for each in ledger.offsets}
         found = rescan(self._cluster, ledger.panes, starts, ledger.offsets, on_wait)
-        self._probe = self._survey()
+        self._last_inspection = self._inspect_input()
         if self._obstacle:  # it arose meanwhile
             return
         now = time.time()
-        self._starved_to, self._doubted_since = _starved_size(found.panes), math.inf
+        self._starved_to, self._suspect_since = _starved_size(found.panes), math.inf
         ledger.refill(found.panes, found.begun, now if found.was_compacted else 0, self._starved_to)
         # Ever longer while refills follow each other, so that no cause can keep the solver at it.
-        is_repeat = started < self._resting_until + self._rest
-        least = max(_SHORTEST_REST_SECONDS, _REST_PER_SECOND * (now - started))
-        self._rest = max(least, 2 * self._rest * is_repeat)
-        self._resting_until = now + self._rest
+        is_repeat = started < self._backoff_until + self._backoff
+        least = max(_LEAST_BACKOFF_SECONDS, _BACKOFF_FACTOR * (now - started))
+        self._backoff = max(least, 2 * self._backoff * is_repeat)
+        self._backoff_until = now + self._backoff
         log.info("refilled the sample from the input in %.1f s", now - started)
 
     @property
-    def _upkeep(self) -> Upkeep:
-        assert self._ledger.upkeep is not None
-        return self._ledger.upkeep
+    def _refill_state(self) -> RefillState:
+        assert self._ledger.refill_state is not None
+        return self._ledger.refill_state
 
-    def _is_in_doubt(self) -> bool:
+    def _may_hold_erased_rows(self) -> bool:
         """An unread tombstone is newer than `caught_up_at`, and leaves a gap when it is removed."""
-        return self._upkeep.gap_at - self._upkeep.caught_up_at > self._retention
+        return self._refill_state.gap_at - self._refill_state.caught_up_at > self._retention
 
     def _may_refill(self) -> bool:
-        return self._obstacle is None and time.time() >= self._resting_until
+        return self._obstacle is None and time.time() >= self._backoff_until
 
     def _has_starved(self) -> bool:
         before, size = self._starved_to, _starved_size(self._ledger.panes)
@@ -140,12 +145,12 @@ class Refiller:
         if size is None:
             self._ledger.note_sample_is_full()
             return False
-        refilled_to = self._upkeep.refilled_to
+        refilled_to = self._refill_state.refilled_to
         would_help = refilled_to is None or size < refilled_to / 2
         return would_help and before is not None and size >= _STILL_FALLING * before
 
-    def _survey(self) -> tuple[float, Offsets]:
-        cluster, view, asked = self._cluster, self._view, time.time()
+    def _inspect_input(self) -> tuple[float, Offsets]:
+        cluster, view, inspected_at = self._cluster, self._view, time.time()
         present = cluster.describe(cluster.config.input.topics)
         partitions = [each for info in present.values() for each in info.partitions]
         settings = {topic: self._settings_of(topic) for topic in present}
@@ -163,17 +168,17 @@ class Refiller:
         for topic, known in self._ledger.topic_ids.items():
             if topic not in present or present[topic].id != known:
                 self._obstacle = f"{topic} was deleted"
-        return asked, cluster.ends(partitions, stable=True)
+        return inspected_at, cluster.ends(partitions, stable=True)
 
     def _settings_of(self, topic: str) -> dict[str, str]:
         if not self._cluster.config.output.manage_topics:
-            return _UNREADABLE
+            return _ASSUMED_SETTINGS
         try:
-            return _UNREADABLE | self._cluster.settings_of(topic)
+            return _ASSUMED_SETTINGS | self._cluster.settings_of(topic)
         except KafkaException as error:
             if not is_denied(error):
                 raise
-            return _UNREADABLE
+            return _ASSUMED_SETTINGS
 
 
 def _starved_size(panes: Panes) -> int | None:

@@ -13,9 +13,9 @@ from sketchfit_kafka.ingest.decoder import Batch, Decoder
 from sketchfit_kafka.ingest.failures import Unavailable
 from sketchfit_kafka.kafka.cluster import Cluster, Partition
 from sketchfit_kafka.kafka.offsets import Offsets
-from sketchfit_kafka.kafka.tail import Patience
+from sketchfit_kafka.kafka.tail import StallTimeout
 from sketchfit_kafka.service.context import RETRY_SECONDS
-from sketchfit_kafka.service.worker.intake import Intake
+from sketchfit_kafka.service.worker.input_reader import InputReader
 
 _REMEMBERED_IDS = 1 << 21
 
@@ -46,7 +46,7 @@ def rescan(
     for batch in batches():
         messages -= batch.messages
         for updates, times in batch.parts:
-            rows = np.flatnonzero(states.lasting(updates))
+            rows = np.flatnonzero(states.may_be_final(updates))
             panes.fold(updates.take(rows), None if times is None else times[rows])
     return Rescanned(panes, begun, was_compacted=messages != 0)
 
@@ -59,12 +59,12 @@ def _read(
     end: int,
     on_wait: Callable[[], object],
 ) -> Iterator[Batch]:
-    patience = Patience(str(partition))
-    with closing(Intake(cluster.clients, {partition: position})) as intake:
+    timeout = StallTimeout(str(partition))
+    with closing(InputReader(cluster.clients, {partition: position})) as input_reader:
         while position < end:
             on_wait()
-            fetched = intake.read()
-            patience.check(position := fetched.positions[partition])
+            fetched = input_reader.read()
+            timeout.check(position := fetched.positions[partition])
             messages = fetched.messages
             if position > end:
                 messages = [each for each in messages if (each.offset() or 0) < end]

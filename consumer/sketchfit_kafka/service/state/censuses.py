@@ -13,7 +13,7 @@ from sketchfit_kafka.kafka.transactions import Outgoing, leaves_room
 _KEY = b"census"  # no chunk's key is so short
 
 
-class _Report(msgspec.Struct):
+class _CensusMessage(msgspec.Struct):
     generation: str
     census: Census
 
@@ -26,14 +26,14 @@ def fitting(census: Census, message_bytes: int) -> Census:
 def outgoing(census: Census, generation: str, topic: str, message_bytes: int) -> list[Outgoing]:
     if not fitting(census, message_bytes).rows:
         return []
-    return [Outgoing(topic, _KEY, msgspec.json.encode(_Report(generation, census)))]
+    return [Outgoing(topic, _KEY, msgspec.json.encode(_CensusMessage(generation, census)))]
 
 
 def census_in(message: Message, generation: str) -> Census | None:
     if message.key() != _KEY:
         return None
     try:
-        report = msgspec.json.decode(message.value() or b"", type=_Report)
+        report = msgspec.json.decode(message.value() or b"", type=_CensusMessage)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         return None
     return report.census if report.generation == generation else None

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from sketchfit.core.settings import Settings, UpdateKind
 from sketchfit_kafka.ingest.decoder import Batch
-from sketchfit_kafka.service.state.homes import Homes, visited, watched
-from sketchfit_kafka.service.state.stored import Delta, Upkeep
+from sketchfit_kafka.service.state.key_partitions import KeyPartitions, tracked_rows, with_sightings
+from sketchfit_kafka.service.state.stored import Delta, RefillState
 
 
 class EventLog:
@@ -25,7 +25,7 @@ class EventLog:
         """The delta, with what the solver must know of the messages noted."""
         return delta
 
-    def first_upkeep(self) -> Upkeep | None:
+    def first_refill_state(self) -> RefillState | None:
         """What a new ledger starts with. None if its sample is never refilled."""
         return None
 
@@ -34,20 +34,20 @@ class Changelog(EventLog):
     """The last message for an id wins. Kafka orders only within a partition, and may compact."""
 
     def __init__(self) -> None:
-        self._homes: Homes = {}
+        self._key_partitions: KeyPartitions = {}
 
     def note(self, batch: Batch, messages: Sequence[Message]) -> None:
         for (updates, _), places in zip(batch.parts, batch.places, strict=True):
-            rows = watched(self._homes, updates.keys)
+            rows = tracked_rows(self._key_partitions, updates.keys)
             partitions = (messages[place].partition() or 0 for place in places[rows])
-            visits = zip(updates.keys[rows].tolist(), partitions, strict=True)
-            self._homes = visited(self._homes, visits)
+            sightings = zip(updates.keys[rows].tolist(), partitions, strict=True)
+            self._key_partitions = with_sightings(self._key_partitions, sightings)
 
     def annotated(self, delta: Delta, empty_offsets: int) -> Delta:
-        return replace(delta, has_gaps=empty_offsets > 0, homes=self._homes)
+        return replace(delta, has_gaps=empty_offsets > 0, key_partitions=self._key_partitions)
 
-    def first_upkeep(self) -> Upkeep:
-        return Upkeep(caught_up_at=time.time())
+    def first_refill_state(self) -> RefillState:
+        return RefillState(caught_up_at=time.time())
 
 
 _LOGS: dict[UpdateKind, type[EventLog]] = {

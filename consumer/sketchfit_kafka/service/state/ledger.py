@@ -11,8 +11,8 @@ from sketchfit.features.census import Census
 from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import Offsets, behind
 from sketchfit_kafka.service.control.causes import Cause
-from sketchfit_kafka.service.state.homes import visited
-from sketchfit_kafka.service.state.stored import Delta, Range, Upkeep
+from sketchfit_kafka.service.state.key_partitions import with_sightings
+from sketchfit_kafka.service.state.stored import Delta, Range, RefillState
 
 Outcome = Literal["added", "discarded"]
 _LEAST_CENSUS_ROWS = 1000
@@ -34,7 +34,7 @@ class Ledger:
     epoch: int = 0
     rewinding: Cause | None = None  # until a worker has followed
     skipped: int = 0  # lost offsets that an operator chose to go on without
-    upkeep: Upkeep | None = None  # only with upserts
+    refill_state: RefillState | None = None  # only with upserts
     census: Census = field(default_factory=Census)  # of the input; the status keeps it
     revision: int = 0  # rises when the panes change
 
@@ -50,16 +50,18 @@ class Ledger:
         if delta.epoch < self.epoch:
             return "discarded"
         self._set(epoch=delta.epoch)
-        if misfit := next(filter(None, map(self._misfit, delta.ranges)), None):
-            self.rewind(misfit)
+        if mismatch := next(filter(None, map(self._mismatch, delta.ranges)), None):
+            self.rewind(mismatch)
             return "discarded"
         self.panes.merge(panes)
         if panes.states or len(panes.replaced):
             self._set(revision=self.revision + 1)
-        if self.upkeep:
-            self._set_upkeep(
-                gap_at=time.time() if delta.has_gaps else self.upkeep.gap_at,
-                homes=visited(self.upkeep.homes, list(delta.homes.items())),
+        if self.refill_state:
+            self._set_refill_state(
+                gap_at=time.time() if delta.has_gaps else self.refill_state.gap_at,
+                key_partitions=with_sightings(
+                    self.refill_state.key_partitions, list(delta.key_partitions.items())
+                ),
             )
         for each in delta.ranges:
             self.offsets[Partition(each.topic, each.partition)] = each.end
@@ -92,10 +94,10 @@ class Ledger:
 
     def note_caught_up(self, at: float) -> None:
         """All input that existed at that time is folded, and no tombstone was missed."""
-        self._set_upkeep(caught_up_at=at, gap_at=0)
+        self._set_refill_state(caught_up_at=at, gap_at=0)
 
     def note_sample_is_full(self) -> None:
-        self._set_upkeep(refilled_to=None)
+        self._set_refill_state(refilled_to=None)
 
     def refill(self, panes: Panes, read_at: float, gap_at: float, starved_to: int | None) -> None:
         """Take a new fold of the same offsets.
@@ -103,24 +105,24 @@ class Ledger:
         Deltas on their way were thinned to the old sample's thresholds, so a new epoch begins.
         """
         self._set(panes=panes, revision=self.revision + 1)
-        self._set_upkeep(caught_up_at=read_at, gap_at=gap_at, refilled_to=starved_to)
+        self._set_refill_state(caught_up_at=read_at, gap_at=gap_at, refilled_to=starved_to)
         self.rewind("the sample has been refilled")
 
     def _set(self, **fields: object) -> None:
         vars(self).update(fields)
 
-    def _set_upkeep(self, **fields: object) -> None:
-        assert self.upkeep is not None
-        self._set(upkeep=replace(self.upkeep, **fields))
+    def _set_refill_state(self, **fields: object) -> None:
+        assert self.refill_state is not None
+        self._set(refill_state=replace(self.refill_state, **fields))
 
-    def _misfit(self, claimed: Range) -> str | None:
-        partition = Partition(claimed.topic, claimed.partition)
-        reached = self.offsets.get(partition, claimed.origin)
-        if self.topic_ids.get(claimed.topic, claimed.topic_id) != claimed.topic_id:
-            return f"a delta comes from another topic named {claimed.topic}"
-        if not reached == claimed.start <= claimed.end:
+    def _mismatch(self, covered: Range) -> str | None:
+        partition = Partition(covered.topic, covered.partition)
+        reached = self.offsets.get(partition, covered.origin)
+        if self.topic_ids.get(covered.topic, covered.topic_id) != covered.topic_id:
+            return f"a delta comes from another topic named {covered.topic}"
+        if not reached == covered.start <= covered.end:
             return (
-                f"a delta covers offsets {claimed.start} to {claimed.end} of {partition}, "
+                f"a delta covers offsets {covered.start} to {covered.end} of {partition}, "
                 f"where the sketch is at {reached}"
             )
         return None

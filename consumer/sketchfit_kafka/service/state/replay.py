@@ -10,10 +10,10 @@ from confluent_kafka import Message
 
 from sketchfit.core.window import Panes
 from sketchfit.storage.envelope import CorruptError, NewerFormatError
-from sketchfit_kafka.kafka.chunks import Assembler, Whole
+from sketchfit_kafka.kafka.chunks import Assembled, Assembler
 from sketchfit_kafka.kafka.cluster import Cluster
 from sketchfit_kafka.kafka.offsets import flat, nested
-from sketchfit_kafka.kafka.tail import OutOfRangeError, Patience, Tail
+from sketchfit_kafka.kafka.tail import OutOfRangeError, StallTimeout, Tail
 from sketchfit_kafka.service.control.generations import first_panes
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.state import stored
@@ -73,10 +73,10 @@ class Replay:
 
     def catch_up(self) -> None:
         """Read all that is written so far. An open transaction may hide commits, so wait it out."""
-        end, patience = self._cluster.end(self._topic), Patience(self._topic)
+        end, timeout = self._cluster.end(self._topic), StallTimeout(self._topic)
         while self._tail.position < end:
             self.poll(0.02)
-            patience.check(self._tail.position)
+            timeout.check(self._tail.position)
             self._on_wait()
 
     def checkpoint(self) -> Checkpoint:
@@ -91,20 +91,20 @@ class Replay:
             position,
             self._assembler.resume_from(self._tail.position),
             datetime.now(UTC),
-            ledger.upkeep,
+            ledger.refill_state,
         )
 
     def _take(self, message: Message) -> None:
         if census := census_in(message, self._manifest.generation):
             self.ledger.add_census(census)
-        whole = self._assembler.add(message)
-        if whole is None or whole.last < self._included:
+        assembled = self._assembler.add(message)
+        if assembled is None or assembled.last < self._included:
             return
-        where = f"the delta at offset {whole.first} of {self._topic}"
+        where = f"the delta at offset {assembled.first} of {self._topic}"
         try:
-            delta, rest = stored.decode(whole.data, Delta)
+            delta, unread = stored.decode(assembled.data, Delta)
             if delta.generation == self._manifest.generation:
-                self._on_delta(self.ledger.add(delta, rest.panes(self._manifest, is_delta=True)))
+                self._on_delta(self.ledger.add(delta, unread.panes(self._manifest, is_delta=True)))
         except CorruptError as error:
             self.ledger.rewind(f"{where} is damaged: {error}")
             self._on_delta("discarded")
@@ -128,29 +128,37 @@ class Replay:
         first, end = self._cluster.first(topic), self._cluster.end(topic, stable=True)
         # Earlier ones matter only if the newest is damaged, and pile up where we may not trim.
         for start in sorted({max(first, min(newest_from, end)), first}, reverse=True):
-            for whole in reversed(self._checkpoints(topic, start, end)):
-                where = f"the checkpoint at offset {whole.first} of {topic}"
+            for assembled in reversed(self._checkpoints(topic, start, end)):
+                where = f"the checkpoint at offset {assembled.first} of {topic}"
                 try:
-                    about, rest = stored.decode(whole.data, Checkpoint)
-                    if about.generation == self._manifest.generation:
-                        return self._ledger_of(about, rest.panes(self._manifest, is_delta=False))
+                    checkpoint, unread = stored.decode(assembled.data, Checkpoint)
+                    if checkpoint.generation == self._manifest.generation:
+                        return self._ledger_of(
+                            checkpoint, unread.panes(self._manifest, is_delta=False)
+                        )
                 except CorruptError as error:
                     log.warning("%s is damaged, and is passed over: %s", where, error)
                 except NewerFormatError as error:
                     raise NewerFormatError(f"cannot read {where}: {error}") from None
-        upkeep = input_log(self._manifest.settings).first_upkeep()
-        return Ledger(first_panes(self._cluster.config, self._manifest), upkeep=upkeep)
+        refill_state = input_log(self._manifest.settings).first_refill_state()
+        return Ledger(first_panes(self._cluster.config, self._manifest), refill_state=refill_state)
 
-    def _checkpoints(self, topic: str, start: int, end: int) -> deque[Whole]:
-        assembler, newest = Assembler(self._most_bytes), deque[Whole](maxlen=_CHECKPOINTS_TRIED)
+    def _checkpoints(self, topic: str, start: int, end: int) -> deque[Assembled]:
+        assembler, newest = Assembler(self._most_bytes), deque[Assembled](maxlen=_CHECKPOINTS_TRIED)
         if start < end:
             with Tail(self._cluster.clients, topic, start) as tail:
                 newest.extend(filter(None, map(assembler.add, tail.until(end, self._on_wait))))
         return newest
 
-    def _ledger_of(self, about: Checkpoint, panes: Panes) -> Ledger:
-        self.restored = about
-        offsets, ids = flat(about.offsets), dict(about.topic_ids)
+    def _ledger_of(self, checkpoint: Checkpoint, panes: Panes) -> Ledger:
+        self.restored = checkpoint
+        offsets, ids = flat(checkpoint.offsets), dict(checkpoint.topic_ids)
         return Ledger(
-            panes, offsets, ids, about.epoch, about.rewinding, about.skipped, about.upkeep
+            panes,
+            offsets,
+            ids,
+            checkpoint.epoch,
+            checkpoint.rewinding,
+            checkpoint.skipped,
+            checkpoint.refill_state,
         )

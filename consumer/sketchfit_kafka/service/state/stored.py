@@ -11,7 +11,7 @@ from sketchfit.storage.packing import Count, Shape, pack, unpack
 from sketchfit_kafka.kafka.offsets import NestedOffsets, Offset, PartitionNumber
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import EventTime, Manifest
-from sketchfit_kafka.service.state.homes import Homes
+from sketchfit_kafka.service.state.key_partitions import KeyPartitions
 
 FORMAT = 2  # the newest; a record is written in the oldest that can hold its update kind
 
@@ -36,16 +36,16 @@ class Delta(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaul
     kind: Literal["fold", "rewind", "skip"] = "fold"
     # Only with upserts:
     has_gaps: bool = False  # some offsets held no message, so tombstones may have been there
-    homes: Homes = {}
+    key_partitions: KeyPartitions = msgspec.field(default_factory=dict, name="homes")
 
 
-class Upkeep(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class RefillState(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What tells whether a sample of upserts can still be trusted. Times are the solver's."""
 
     caught_up_at: float  # all input that existed then is folded, and none was missed
     gap_at: float = 0  # when a delta last had gaps
     refilled_to: Count | None = None  # what a refill left, if that was still too little
-    homes: Homes = {}
+    key_partitions: KeyPartitions = msgspec.field(default_factory=dict, name="homes")
 
 
 class Checkpoint(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -58,21 +58,21 @@ class Checkpoint(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_d
     position: Offset  # every delta that ends before this offset of their topic is included
     resume: Offset  # and the others begin at or after this one
     created: datetime
-    upkeep: Upkeep | None = None
+    refill_state: RefillState | None = msgspec.field(default=None, name="upkeep")
 
 
-About = TypeVar("About", Delta, Checkpoint)
+StoredRecord = TypeVar("StoredRecord", Delta, Checkpoint)
 _KINDS = {Delta: b"SKFITDLT", Checkpoint: b"SKFITCKP"}
 
 
 class _Contents(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
-    about: msgspec.Raw
+    record: msgspec.Raw = msgspec.field(name="about")  # a `Delta` or a `Checkpoint`
     newest_time: EventTime | None
     panes: dict[int, Shape]
     replaced: Count = 0  # how many keys come before the panes' arrays
 
 
-class Stored(NamedTuple):
+class UnreadPanes(NamedTuple):
     """A record whose checksum has passed and whose panes have not been read yet."""
 
     source: Opened
@@ -92,16 +92,16 @@ class Stored(NamedTuple):
         return panes
 
 
-def encode(about: Delta | Checkpoint, panes: Panes) -> bytes:
+def encode(record: Delta | Checkpoint, panes: Panes) -> bytes:
     packed = {index: pack(state) for index, state in panes.states.items()}
     shapes = {index: shape for index, (shape, _) in packed.items()}
-    header, keys = msgspec.Raw(msgspec.json.encode(about)), panes.replaced.astype("<u8")
+    header, keys = msgspec.Raw(msgspec.json.encode(record)), panes.replaced.astype("<u8")
     contents = _Contents(header, panes.newest_time, shapes, len(keys))
     arrays = [keys, *(array for _, each in packed.values() for array in each)]
-    return seal(_KINDS[type(about)], panes.settings.kind.format, contents, arrays)
+    return seal(_KINDS[type(record)], panes.settings.kind.format, contents, arrays)
 
 
-def decode(data: bytes, kind: type[About]) -> tuple[About, Stored]:
+def decode(data: bytes, kind: type[StoredRecord]) -> tuple[StoredRecord, UnreadPanes]:
     source = Opened(data, _KINDS[kind], FORMAT)
     contents = source.header(_Contents)
-    return parsed_header(bytes(contents.about), kind), Stored(source, contents)
+    return parsed_header(bytes(contents.record), kind), UnreadPanes(source, contents)

@@ -16,7 +16,7 @@ from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.state import stored
 from sketchfit_kafka.service.state.input_logs import input_log
 from sketchfit_kafka.service.state.stored import Delta, Range
-from sketchfit_kafka.service.worker.intake import Fetched
+from sketchfit_kafka.service.worker.input_reader import Fetched
 from sketchfit_kafka.service.worker.live_loss import losses_on
 
 MOST_BYTES = 96 << 20

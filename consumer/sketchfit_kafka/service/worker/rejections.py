@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sketchfit_kafka.ingest.decoder import Rejection, headers_of
 from sketchfit_kafka.kafka.transactions import OVERHEAD_BYTES, Outgoing
-from sketchfit_kafka.service.worker.intake import partition_of
+from sketchfit_kafka.service.worker.input_reader import partition_of
 
 log = logging.getLogger("sketchfit.worker")
 

@@ -22,7 +22,12 @@ from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.membership import Membership
 from sketchfit_kafka.service.state import censuses
 from sketchfit_kafka.service.worker import positions
-from sketchfit_kafka.service.worker.intake import Fetched, Intake, LostPlaceError, partition_of
+from sketchfit_kafka.service.worker.input_reader import (
+    Fetched,
+    InputReader,
+    LostPositionError,
+    partition_of,
+)
 from sketchfit_kafka.service.worker.pending import PendingDelta
 from sketchfit_kafka.service.worker.positions import Halted
 from sketchfit_kafka.service.worker.rejections import FloodGuard, RejectionLog, dead_letter
@@ -53,7 +58,7 @@ class Worker:
         self._guard = FloodGuard(self._config.input.max_rejected_share)
         self._member = self._join()
         self._transactions: Transactions | None = None
-        self._intake: Intake | None = None
+        self._input_reader: InputReader | None = None
         self._pending: PendingDelta | None = None
         self._undecoded: Fetched | None = None  # while the registry is down
         self._halted_in: View | None = None
@@ -106,18 +111,18 @@ class Worker:
             self._member.consumer, view, partitions
         )
         self._guard = FloodGuard(self._config.input.max_rejected_share)
-        self._intake = Intake(self._cluster.clients, self.committed, self._leader_epochs)
+        self._input_reader = InputReader(self._cluster.clients, self.committed, self._leader_epochs)
         self._pending = PendingDelta(view, self.committed)
         # An empty delta, so that the solver checks these offsets even if no input comes.
         self._commit(self._pending)
         log.info("folding %s", ", ".join(map(str, sorted(partitions))))
 
     def _fold(self, pending: PendingDelta, stop: threading.Event) -> None:
-        assert self._intake is not None
+        assert self._input_reader is not None
         try:
-            fetched = self._undecoded = self._undecoded or self._intake.read()
+            fetched = self._undecoded = self._undecoded or self._input_reader.read()
             batch = self._decoder.decode(fetched.messages)
-        except LostPlaceError as error:
+        except LostPositionError as error:
             raise self._lost(pending, error.partition) from None
         except Unavailable as error:
             self._context.health.set("registry", Cause("registry_unavailable", str(error)))
@@ -144,9 +149,9 @@ class Worker:
 
     def _commit_if_needed(self, pending: PendingDelta) -> None:
         reached = flat(self._context.control.view.status.offsets)
-        is_unheard = not pending.ends.items() <= reached.items()
+        is_unacknowledged = not pending.ends.items() <= reached.items()
         is_overdue = time.monotonic() - self._last_commit > _REMINDER_SECONDS
-        if not pending.is_empty or (is_unheard and is_overdue):
+        if not pending.is_empty or (is_unacknowledged and is_overdue):
             self._commit(pending)
         else:
             positions.require_same_topics(self._cluster, pending.view, pending.ends)
@@ -185,9 +190,9 @@ class Worker:
         """Forget all that is not committed."""
         if self._pending and not self._pending.is_empty:
             self._context.metrics.abandoned.inc()
-        if self._intake:
-            self._intake.close()
-        self._intake = self._pending = self._undecoded = None
+        if self._input_reader:
+            self._input_reader.close()
+        self._input_reader = self._pending = self._undecoded = None
         self._context.health.set("registry")
 
     def _commit_before_leaving(self) -> None:
@@ -216,7 +221,7 @@ class Worker:
                 log.info("fenced as a worker, so the delta will be folded again: %s", reason)
             else:
                 self._context.health.set("worker", unavailable(self._cluster, error))
-                self._context.health.excuse()
+                self._context.health.reset_heartbeats()
             self._timeouts += is_unreachable(error)
             self._abandon()
             self._transactions = None

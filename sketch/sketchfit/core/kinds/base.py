@@ -62,7 +62,7 @@ class Kind(ABC):
         """The keys whose earlier rows are gone once updates with these keys are folded."""
         return keys[:0]
 
-    def standing(self, keys: Hashes, counts: Integers) -> Flags:
+    def surviving(self, keys: Hashes, counts: Integers) -> Flags:
         """Which of a batch's updates leave something in the sketch."""
         return np.ones(len(keys), np.bool_)
 

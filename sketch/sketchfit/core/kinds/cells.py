@@ -29,7 +29,7 @@ class Cells(Kind):
         return replace(entries, counts=-entries.counts, limbs=fixed.times(entries.limbs, -1))
 
     def summed(self, entries: Entries) -> Entries:
-        if (firsts := entries.first_namesakes()) is not None:
+        if (firsts := entries.first_duplicates()) is not None:
             entries = entries.with_counts_moved_to(firsts).with_cells_moved_to(firsts)
         return entries.where((entries.counts != 0) | (entries.lengths > 0))
 

@@ -24,7 +24,7 @@ class Rows(Kind):
         return replace(entries, counts=-entries.counts)
 
     def summed(self, entries: Entries) -> Entries:
-        if (firsts := entries.first_namesakes()) is not None:
+        if (firsts := entries.first_duplicates()) is not None:
             entries = entries.with_counts_moved_to(firsts)
         return entries.where(entries.counts != 0)
 

@@ -56,7 +56,7 @@ class Upserts(Rows):
     def replaced(self, keys: Hashes) -> Hashes:
         return keys
 
-    def standing(self, keys: Hashes, counts: Integers) -> Flags:
+    def surviving(self, keys: Hashes, counts: Integers) -> Flags:
         is_last = np.ones(len(keys), np.bool_)
         if hashing.has_repeats(keys):
             order = np.argsort(keys, kind="stable")

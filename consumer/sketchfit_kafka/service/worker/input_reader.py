@@ -1,4 +1,4 @@
-"""Reading input partitions in batches, forwards only. To go back, make a new `Intake`."""
+"""Reading input partitions in batches, forwards only. To go back, make a new `InputReader`."""
 
 import logging
 from itertools import compress, pairwise
@@ -29,7 +29,7 @@ class Fetched(NamedTuple):
     leader_epochs: LeaderEpochs  # of those positions, where known
 
 
-class LostPlaceError(OutOfRangeError):
+class LostPositionError(OutOfRangeError):
     """Retention has passed the position in this partition, or its log was cut back before it."""
 
     def __init__(self, error: KafkaError, partition: Partition) -> None:
@@ -37,7 +37,7 @@ class LostPlaceError(OutOfRangeError):
         self.partition = partition
 
 
-class Intake:
+class InputReader:
     """With `leader_epochs`, the brokers first confirm that the log still leads up to `starts`."""
 
     def __init__(
@@ -103,7 +103,7 @@ class Intake:
                 self._move(partition, end, seen.leader_epoch if seen.offset == end else None)
             log.debug("read to the end of %s, at %d", partition, self.positions[partition])
         elif error.code() in _OUT_OF_RANGE:
-            raise LostPlaceError(error, partition_of(event))
+            raise LostPositionError(error, partition_of(event))
         elif error.fatal() or error.code() in _UNREADABLE or is_denied(KafkaException(error)):
             raise KafkaException(error)
 

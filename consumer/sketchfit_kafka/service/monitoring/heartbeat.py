@@ -7,7 +7,7 @@ _LONGEST_COMPUTATION = 10  # times the patience
 _BUSY_CPU_SECONDS = 0.5
 
 
-class Pulse:
+class Heartbeat:
     """Make it on the thread that is to be watched."""
 
     def __init__(self) -> None:
@@ -21,13 +21,13 @@ class Pulse:
     def beat(self) -> None:
         self._beat = time.monotonic()
 
-    def has_stopped(self, patience: float) -> bool:
+    def has_stopped(self, timeout: float) -> bool:
         """Ask often. A thread that computes gets longer, or a large solve could never end."""
         now, used = time.monotonic(), self._used()
         if used > self._cpu_seconds + _BUSY_CPU_SECONDS:
             self._cpu_seconds, self._computed = used, now
-        is_computing = now - self._computed < patience
-        return now - self._beat > patience * (_LONGEST_COMPUTATION if is_computing else 1)
+        is_computing = now - self._computed < timeout
+        return now - self._beat > timeout * (_LONGEST_COMPUTATION if is_computing else 1)
 
     def _used(self) -> float:
         try:

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from sketchfit_kafka.service.monitoring import pulse
+from sketchfit_kafka.service.monitoring import heartbeat
 
 
 def seconds_until_stopped(monkeypatch, share_of_a_core):
@@ -8,8 +8,8 @@ def seconds_until_stopped(monkeypatch, share_of_a_core):
     time = SimpleNamespace(
         monotonic=lambda: clock.now, process_time=lambda: clock.now * share_of_a_core
     )
-    monkeypatch.setattr(pulse, "time", time)
-    watched = pulse.Pulse()
+    monkeypatch.setattr(heartbeat, "time", time)
+    watched = heartbeat.Heartbeat()
     while not watched.has_stopped(60):
         clock.now += 1
     return clock.now
