@@ -11,6 +11,7 @@ from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.topic import Control
 from sketchfit_kafka.service.monitoring.health import Health
 from sketchfit_kafka.service.monitoring.metrics import Metrics
+from sketchfit_kafka.service.solve_thread import SolveThread
 
 RETRY_SECONDS = 1.0
 _FENCED = (
@@ -29,6 +30,7 @@ class Context:
     control: Control
     health: Health
     metrics: Metrics
+    solve_thread: SolveThread
     message_bytes: int  # the largest message that our topics take
 
 

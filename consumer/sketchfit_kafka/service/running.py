@@ -21,8 +21,8 @@ from sketchfit_kafka.service.control.topic import Control
 from sketchfit_kafka.service.monitoring.endpoints import serving
 from sketchfit_kafka.service.monitoring.health import Health
 from sketchfit_kafka.service.monitoring.metrics import Metrics
+from sketchfit_kafka.service.solve_thread import SolveThread
 from sketchfit_kafka.service.solver.election import Solver
-from sketchfit_kafka.service.solver.solve_thread import SolveThread
 from sketchfit_kafka.service.watcher import Watcher
 from sketchfit_kafka.service.worker.worker import Worker
 
@@ -81,8 +81,8 @@ class Service:
         context = self._connect(cluster, stop)
         if context is None:
             return
-        solve_thread, stop_solving = SolveThread(self.health), threading.Event()
-        worker, solver = Worker(context, decoder), Solver(context, solve_thread)
+        solve_thread, stop_solving = context.solve_thread, threading.Event()
+        worker, solver = Worker(context, decoder), Solver(context)
         # Stopped in this order: the solver outlasts the last delta, and its seat outlasts it.
         roles: dict[str, Role] = {
             "worker": worker.run,
@@ -115,7 +115,8 @@ class Service:
                     generations.join(cluster, control)
                     undo.pop_all()
                 self.health.set("start")
-                return Context(cluster, control, self.health, self.metrics, message_bytes)
+                shared = self.health, self.metrics, SolveThread(self.health)
+                return Context(cluster, control, *shared, message_bytes)
             except KafkaException as error:
                 if is_denied(error):
                     raise SketchfitError(cluster.clients.explain(error)) from None

@@ -10,7 +10,6 @@ from sketchfit_kafka.service.context import RETRY_SECONDS, Context, is_fenced, u
 from sketchfit_kafka.service.control.causes import Stopped
 from sketchfit_kafka.service.membership import Membership
 from sketchfit_kafka.service.solver.leader import Leader
-from sketchfit_kafka.service.solver.solve_thread import SolveThread
 
 log = logging.getLogger("sketchfit.solver")
 
@@ -21,8 +20,8 @@ class Solver:
     The election has its own thread, so that a long solve or restore cannot lose it.
     """
 
-    def __init__(self, context: Context, solve_thread: SolveThread) -> None:
-        self._context, self._solve_thread = context, solve_thread
+    def __init__(self, context: Context) -> None:
+        self._context = context
         self._leader_partition = Partition(context.cluster.config.topics.deltas, 0)
         self._deposed = threading.Event()  # a new one for each time that we are elected
         self._deposed.set()
@@ -47,7 +46,7 @@ class Solver:
                 health.set("solver")
                 continue
             try:
-                Leader(self._context, self._solve_thread, deposed, stop).run()
+                Leader(self._context, deposed, stop).run()
             except Stopped:
                 pass
             except KafkaException as error:

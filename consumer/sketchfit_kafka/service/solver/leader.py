@@ -10,23 +10,15 @@ import threading
 import time
 from concurrent import futures
 
-from confluent_kafka import KafkaException
-from msgspec import UNSET
-from msgspec.structs import replace
-
-from sketchfit_kafka.client.models import ModelMessage, encode_model, newest_model
+from sketchfit_kafka.client.models import ModelMessage, newest_model
 from sketchfit_kafka.kafka.offsets import flat, nested
-from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, leaves_room
+from sketchfit_kafka.kafka.transactions import Transactions
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause, Stopped
 from sketchfit_kafka.service.control.generations import require_agreement
-from sketchfit_kafka.service.control.records import CheckpointInfo
-from sketchfit_kafka.service.control.topic import outgoing
-from sketchfit_kafka.service.monitoring.metrics import SolverFigures
 from sketchfit_kafka.service.solver.publisher import SOLVE_CAUSES, Draft, Publisher
 from sketchfit_kafka.service.solver.refill import Refiller
-from sketchfit_kafka.service.solver.solve_thread import SolveThread
-from sketchfit_kafka.service.state import censuses, stored
+from sketchfit_kafka.service.solver.writer import LeaderWriter
 from sketchfit_kafka.service.state.replay import Replay
 
 log = logging.getLogger("sketchfit.solver")
@@ -41,30 +33,28 @@ _SHUTDOWN_SECONDS = 5  # to read the last deltas and solve them
 
 
 class Leader:
-    def __init__(
-        self, context: Context, thread: SolveThread, deposed: threading.Event, stop: threading.Event
-    ) -> None:
+    def __init__(self, context: Context, deposed: threading.Event, stop: threading.Event) -> None:
         self._context = context
-        self._cluster = cluster = context.cluster
+        cluster = context.cluster
         self._config = config = cluster.config
         self._deposed, self._stop = deposed, stop
-        self._solve_thread = thread
         self._draft: Draft | None = None
         self._shutdown_deadline = math.inf
         self._generation: str | None = None
         self._last_attempt: object = None  # the situation at the last try to publish
         # Fence first: after this, nothing that we read can be overtaken by a predecessor.
-        self._transactions = Transactions(
+        transactions = Transactions(
             cluster.clients, f"{config.name}.solver", context.message_bytes, _TRANSACTION_SECONDS
         )
         view = context.control.catch_up(stable=False, on_wait=self._check)
         require_agreement(config, view)
         self._generation = view.generation
-        self._status = view.status  # as last written
-        self._publisher = Publisher(context, view, newest_model(cluster, stable=False)[0], thread)
+        self._publisher = Publisher(context, view, newest_model(cluster, stable=False)[0])
         self._replay = Replay(cluster, view, self._check, self._count_delta)
         self._ledger = self._replay.ledger
-        self._checkpointed = self._replay.restored
+        self._writer = LeaderWriter(
+            context, transactions, view.status, self._replay, self._publisher, deposed
+        )
         self._refiller = (
             Refiller(cluster, view, self._ledger) if self._ledger.refill_state else None
         )
@@ -87,10 +77,10 @@ class Leader:
                 if self._refiller:
                     self._refill_if_due(self._refiller)
                 if self._is_unsaved() and checkpoints.take():
-                    self._checkpoint()
-                if self._ledger.epoch != self._status.epoch or statuses.take():
+                    self._writer.checkpoint()
+                if self._ledger.epoch != self._writer.status.epoch or statuses.take():
                     self._replay.catch_up()  # which fails if its reader has silently got stuck
-                    self._write([], self._paused())
+                    self._writer.write_status(self._paused())
                 self._wait_for_work()
             self._shut_down()
 
@@ -108,25 +98,25 @@ class Leader:
             self._begin_draft()
             self._publish_when_solved(self._shutdown_deadline - time.monotonic())
         if self._is_unsaved():
-            self._checkpoint()
+            self._writer.checkpoint()
 
     def _take_over(self) -> None:
         self._replay.catch_up()
-        ledger, status = self._ledger, self._status
+        ledger, status = self._ledger, self._writer.status
         ledger.rewind_if_behind(status.epoch, flat(status.offsets))
         # So that neither the file that it began from nor the reason for a rewind is needed again.
-        if self._checkpointed is None or ledger.rewinding:
-            self._checkpoint()
+        if self._writer.checkpointed is None or ledger.rewinding:
+            self._writer.checkpoint()
         # A try that finds nothing new would put the first real one off by a whole period.
         if self._publisher.is_current(ledger, self._warnings()) and not (
             status.paused or self._obstacle()
         ):
             self._last_attempt = self._model_inputs()
-        self._update_metrics()
+        self._writer.update_metrics()
         log.info("this copy is the solver, with %s rows", f"{self._ledger.rows:,}")
 
     def _may_solve(self) -> bool:
-        is_idle = self._draft is None and self._solve_thread.busy_since is None
+        is_idle = self._draft is None and self._context.solve_thread.busy_since is None
         return is_idle and self._last_attempt != self._model_inputs()
 
     def _model_inputs(self) -> object:
@@ -141,8 +131,10 @@ class Leader:
 
     def _paused(self) -> Cause | None:
         """The cause for the status. One that has passed stays until a model is on its way."""
-        last = self._status.paused
-        has_passed = self._solve_thread.busy_since and last and last.name not in SOLVE_CAUSES
+        last = self._writer.status.paused
+        has_passed = (
+            self._context.solve_thread.busy_since and last and last.name not in SOLVE_CAUSES
+        )
         return self._obstacle() or (None if has_passed else last)
 
     def _warnings(self) -> list[str]:
@@ -156,7 +148,7 @@ class Leader:
         return warnings
 
     def _is_unsaved(self) -> bool:
-        ledger, saved = self._ledger, self._checkpointed
+        ledger, saved = self._ledger, self._writer.checkpointed
         if saved is None or (saved.epoch, saved.offsets) != (ledger.epoch, nested(ledger.offsets)):
             return True
         return self._refiller is not None and self._refiller.is_unsaved(saved.refill_state)
@@ -165,11 +157,11 @@ class Leader:
         if self._halts() or self._ledger.rewinding or not refiller.is_due():
             return
         self._draft = None  # its snapshot may hold the very rows that the refill removes
-        self._write([], refiller.reason)
+        self._writer.write_status(refiller.reason)
         refiller.refill(self._check)
         self._publisher.outdate()
         self._last_attempt = None
-        self._checkpoint()
+        self._writer.checkpoint()
 
     def _catch_up(self) -> None:
         self._replay.catch_up()  # so that no model lacks a delta which an open transaction hides
@@ -180,7 +172,7 @@ class Leader:
         self._last_attempt = self._model_inputs()
         obstacle, warnings = self._obstacle(), self._warnings()
         if self._halts() or obstacle or self._publisher.is_current(self._ledger, warnings):
-            self._write([], obstacle)
+            self._writer.write_status(obstacle)
         else:
             self._draft = self._publisher.draft(self._ledger, warnings)
 
@@ -195,86 +187,9 @@ class Leader:
         if (obstacle := self._obstacle()) or self._halts():
             outcome, self._last_attempt = obstacle, None
         if isinstance(outcome, ModelMessage):
-            self._write_model(outcome)
+            self._writer.write_model(outcome)
         else:
-            self._write([], outcome)
-
-    def _write_model(self, model: ModelMessage) -> None:
-        earlier = self._publisher.newest
-        self._publisher.accept(model)
-        value = encode_model(model)
-        self._write([Outgoing(self._config.topics.models, model.name.encode(), value)], None)
-        self._context.metrics.count_written("models", len(value))
-        log.log(logging.DEBUG if earlier else logging.INFO, "published model %d", model.version)
-        if len(model.warnings) > len(earlier.warnings if earlier else ()):
-            log.warning("model %d warns: %s", model.version, " ".join(model.warnings))
-
-    def _checkpoint(self) -> None:
-        topics, metrics = self._config.topics, self._context.metrics
-        with metrics.checkpoint_seconds.time():
-            checkpoint = self._replay.checkpoint()
-            data = stored.encode(checkpoint, self._ledger.panes)
-            saved = CheckpointInfo(
-                self._cluster.end(topics.checkpoints), len(data), checkpoint.created
-            )
-            chunks = list(chunked(topics.checkpoints, data, self._context.message_bytes))
-            self._write(chunks, self._ledger.rewinding or self._status.paused, saved)
-        self._checkpointed = checkpoint
-        metrics.count_written("checkpoints", len(data))
-        # Only now that the new one is whole.
-        self._trim(topics.checkpoints, saved.offset)
-        self._trim(topics.deltas, checkpoint.resume)
-
-    def _write(
-        self, messages: list[Outgoing], paused: Cause | None, saved: CheckpointInfo | None = None
-    ) -> None:
-        """Commit messages together with the status that follows from them."""
-        ledger, panes = self._ledger, self._ledger.panes
-        ledger.fade_census()
-        thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
-        status = replace(
-            self._status,
-            epoch=ledger.epoch,
-            version=self._publisher.version,
-            offsets=nested(ledger.offsets),
-            rows=self._ledger.rows,
-            paused=paused,
-            thresholds=thresholds if leaves_room(thresholds, self._context.message_bytes) else None,
-            newest_time=panes.newest_time,
-            published=self._publisher.published,
-            saved=saved or self._status.saved,
-            census=censuses.fitting(ledger.census, self._context.message_bytes),
-            solving_since=self._solve_thread.busy_since or UNSET,
-        )
-        if messages or status != self._status:
-            record = outgoing(self._cluster, status)
-            self._transactions.commit([*messages, record])
-            self._context.metrics.count_written("control", len(record.value or b""))
-            # A rewind can be over before any copy has read that it began.
-            if status.epoch != self._status.epoch and ledger.rewinding:
-                log.warning("epoch %d: %s", status.epoch, ledger.rewinding.detail)
-            self._status = status
-            self._update_metrics()
-
-    def _update_metrics(self) -> None:
-        saved = self._status.saved
-        self._context.health.set("solver")
-        self._context.metrics.solver = SolverFigures(
-            self._deposed,
-            self._ledger.rows,
-            self._ledger.positives,
-            saved.size if saved else 0,
-            self._publisher.newest,
-            self._ledger.census,
-        )
-
-    def _trim(self, topic: str, before: int) -> None:
-        try:
-            if self._config.output.manage_topics:
-                self._cluster.trim(topic, before)
-        except KafkaException as error:
-            reason = self._cluster.clients.explain(error)
-            log.warning("%s keeps growing until it can be trimmed: %s", topic, reason)
+            self._writer.write_status(outcome)
 
     def _count_delta(self, outcome: str) -> None:
         self._context.metrics.deltas[outcome].inc()

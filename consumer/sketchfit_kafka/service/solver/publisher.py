@@ -21,7 +21,6 @@ from sketchfit_kafka.kafka.transactions import OVERHEAD_BYTES
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import Published, View
-from sketchfit_kafka.service.solver.solve_thread import SolveThread
 from sketchfit_kafka.service.state.ledger import Ledger
 
 log = logging.getLogger("sketchfit.solver")
@@ -55,9 +54,7 @@ def options_text(options: Solve, half_life: float | None) -> str:
 class Publisher:
     """A model goes through `draft`, `message_of` and `accept`, all on the leader's thread."""
 
-    def __init__(
-        self, context: Context, view: View, newest: ModelMessage | None, thread: SolveThread
-    ) -> None:
+    def __init__(self, context: Context, view: View, newest: ModelMessage | None) -> None:
         self.newest = newest
         self.published = view.status.published
         # Either the model topic or the control topic may have been emptied.
@@ -68,7 +65,6 @@ class Publisher:
         self._half_life = config.window.half_life_seconds if config.window else None
         self._options = options_text(config.solve, self._half_life)
         self._memory = Memory()
-        self._thread = thread
         self._solved_revision, self._solved = -1, Future[Solved]()
 
     def is_current(self, ledger: Ledger, warnings: Sequence[str]) -> bool:
@@ -138,7 +134,7 @@ class Publisher:
             failed = Future[Solved]()
             failed.set_result(self._cause_of(error))
             return failed
-        return self._thread.submit(partial(self._solve, snapshot, ledger.census))
+        return self._context.solve_thread.submit(partial(self._solve, snapshot, ledger.census))
 
     def _solve(self, snapshot: Snapshot, census: Census) -> Solved:
         """Runs on the solve thread, so it must not touch the ledger."""

@@ -1,0 +1,125 @@
+"""All that the leader writes to Kafka: models, checkpoints and its status."""
+
+import logging
+import threading
+
+from confluent_kafka import KafkaException
+from msgspec import UNSET
+from msgspec.structs import replace
+
+from sketchfit_kafka.client.models import ModelMessage, encode_model
+from sketchfit_kafka.kafka.offsets import nested
+from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, leaves_room
+from sketchfit_kafka.service.context import Context
+from sketchfit_kafka.service.control.causes import Cause
+from sketchfit_kafka.service.control.records import CheckpointInfo, Status
+from sketchfit_kafka.service.control.topic import outgoing
+from sketchfit_kafka.service.monitoring.metrics import SolverFigures
+from sketchfit_kafka.service.solver.publisher import Publisher
+from sketchfit_kafka.service.state import censuses, stored
+from sketchfit_kafka.service.state.replay import Replay
+
+log = logging.getLogger("sketchfit.solver")
+
+
+class LeaderWriter:
+    """Each write is one transaction that includes the status, so the two always agree."""
+
+    def __init__(
+        self,
+        context: Context,
+        transactions: Transactions,
+        status: Status,
+        replay: Replay,
+        publisher: Publisher,
+        deposed: threading.Event,
+    ) -> None:
+        self.status = status  # as last written
+        self.checkpointed = replay.restored
+        self._context = context
+        self._cluster, self._config = context.cluster, context.cluster.config
+        self._transactions = transactions
+        self._replay, self._ledger = replay, replay.ledger
+        self._publisher = publisher
+        self._deposed = deposed
+
+    def write_model(self, model: ModelMessage) -> None:
+        earlier = self._publisher.newest
+        self._publisher.accept(model)
+        value = encode_model(model)
+        self._write([Outgoing(self._config.topics.models, model.name.encode(), value)], None)
+        self._context.metrics.count_written("models", len(value))
+        log.log(logging.DEBUG if earlier else logging.INFO, "published model %d", model.version)
+        if len(model.warnings) > len(earlier.warnings if earlier else ()):
+            log.warning("model %d warns: %s", model.version, " ".join(model.warnings))
+
+    def write_status(self, paused: Cause | None) -> None:
+        """Writes nothing if the status has not changed."""
+        self._write([], paused)
+
+    def checkpoint(self) -> None:
+        topics, metrics = self._config.topics, self._context.metrics
+        with metrics.checkpoint_seconds.time():
+            checkpoint = self._replay.checkpoint()
+            data = stored.encode(checkpoint, self._ledger.panes)
+            saved = CheckpointInfo(
+                self._cluster.end(topics.checkpoints), len(data), checkpoint.created
+            )
+            chunks = list(chunked(topics.checkpoints, data, self._context.message_bytes))
+            self._write(chunks, self._ledger.rewinding or self.status.paused, saved)
+        self.checkpointed = checkpoint
+        metrics.count_written("checkpoints", len(data))
+        # Only now that the new one is whole.
+        self._trim(topics.checkpoints, saved.offset)
+        self._trim(topics.deltas, checkpoint.resume)
+
+    def _write(
+        self, messages: list[Outgoing], paused: Cause | None, saved: CheckpointInfo | None = None
+    ) -> None:
+        """Commit messages together with the status that follows from them."""
+        ledger, panes = self._ledger, self._ledger.panes
+        ledger.fade_census()
+        thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
+        status = replace(
+            self.status,
+            epoch=ledger.epoch,
+            version=self._publisher.version,
+            offsets=nested(ledger.offsets),
+            rows=ledger.rows,
+            paused=paused,
+            thresholds=thresholds if leaves_room(thresholds, self._context.message_bytes) else None,
+            newest_time=panes.newest_time,
+            published=self._publisher.published,
+            saved=saved or self.status.saved,
+            census=censuses.fitting(ledger.census, self._context.message_bytes),
+            solving_since=self._context.solve_thread.busy_since or UNSET,
+        )
+        if messages or status != self.status:
+            record = outgoing(self._cluster, status)
+            self._transactions.commit([*messages, record])
+            self._context.metrics.count_written("control", len(record.value or b""))
+            # A rewind can be over before any copy has read that it began.
+            if status.epoch != self.status.epoch and ledger.rewinding:
+                log.warning("epoch %d: %s", status.epoch, ledger.rewinding.detail)
+            self.status = status
+            self.update_metrics()
+
+    def update_metrics(self) -> None:
+        saved = self.status.saved
+        self._context.health.set("solver")
+        self._context.metrics.solver = SolverFigures(
+            self._deposed,
+            self._ledger.rows,
+            self._ledger.positives,
+            saved.size if saved else 0,
+            self._publisher.newest,
+            self._ledger.census,
+        )
+
+    def _trim(self, topic: str, before: int) -> None:
+        try:
+            if self._config.output.manage_topics:
+                self._cluster.trim(topic, before)
+        except KafkaException as error:
+            reason = self._cluster.clients.explain(error)
+            log.warning("%s keeps growing until it can be trimmed: %s", topic, reason)
