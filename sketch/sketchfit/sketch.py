@@ -269,7 +269,7 @@ class Sketch:
     def _fold_new(self, rows: Rows, labels: Values, ids: Values) -> Updates:
         updates = self._updates(INSERT, rows, labels, ids, tally=(tally := Tally()))
         self._state.fold(updates)
-        tally.rows = len(updates)  # an array of plain numbers passes the encoder by
+        tally.rows = len(updates)  # the encoder would count them, but plain arrays skip it
         self._census += self._census_taker.take(tally, first_record(rows))
         return updates
 

@@ -23,7 +23,7 @@ config_argument = click.argument("config_path", metavar="CONFIG", type=click.Pat
 
 @contextmanager
 def connected(config_path: Path) -> Iterator[Cluster]:
-    """The cluster that a settings file names. Kafka's failures become plain errors."""
+    """Connect to the cluster in a settings file. Kafka's exceptions become `SketchfitError`."""
     clients = Clients(load_config(config_path))
     start_logging(clients.config)
     try:

@@ -59,7 +59,7 @@ def run(config_path: Path, metrics_port: int | None, log_format: str, log_level:
     start_logging(config, log_level, as_json=log_format == "json")
     service, signals = Service(config), list[int]()
     for number in (signal.SIGTERM, signal.SIGINT):
-        # Only noted here, since a handler that took a lock could deadlock this thread.
+        # Only record the signal: a handler that took a lock could deadlock this thread.
         signal.signal(number, lambda number, _: signals.append(number))
     status = 0
     try:

@@ -20,7 +20,7 @@ _RECENT = timedelta(seconds=20)  # a model this new shows that the service is at
 class _Progress(msgspec.Struct):
     topic: str
     partition: int
-    sketch: int  # the next offset to fold, by the solver's last word
+    sketch: int  # the next offset to fold, according to the solver's last status
     group: int | None
     end: int
     lag: int
@@ -43,7 +43,7 @@ class _StatusReport(msgspec.Struct):
     lag: int
     model: _Model | None
     checkpoint: _Checkpoint | None
-    solving_since: datetime | None  # of a solve that is slow enough to show
+    solving_since: datetime | None  # set while a slow solve is running
     halts: list[Cause]
     partitions: list[_Progress]
 

@@ -5,7 +5,7 @@ from typing import Any
 from sketchfit.errors import SketchfitError, did_you_mean, quoted
 from sketchfit_kafka.config.sections import Properties
 
-# Exactly-once rests on these, under their names and their aliases.
+# Exactly-once processing depends on these, so users may not set them under any alias.
 RESERVED = (
     "acks",
     "auto.commit.enable",

@@ -102,7 +102,7 @@ def _parsed(data: bytes) -> dict[str, Any]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    # A code page's letters do no harm in a comment; anywhere else we would have to guess them.
+    # Bytes that are not valid text do no harm in a comment. Anywhere else they are refused below.
     text = re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace"))
     try:
         document = tomllib.loads(text)

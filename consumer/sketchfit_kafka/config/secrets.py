@@ -12,7 +12,7 @@ _SECRET_NAME = re.compile(
     r"password|secret|token$|key\.pem|user\.info|jaas|passphrase|bearer\.config"
 )
 _URL_PASSWORD = re.compile(r"://[^/@:]*:([^/]+)@")
-_SHORTEST_SECRET = 4  # masking shorter ones would shred every line, and show what they are
+_SHORTEST_SECRET = 4  # masking shorter ones would garble the log, and so give them away
 
 
 def expanded(value: Any, where: str) -> Any:

@@ -1,7 +1,8 @@
-"""Admin requests that outlast the loss of a broker.
+"""Admin requests that are retried through a broker's failure.
 
-librdkafka sends each to the broker that it last knew as the controller or the leader. It waits for
-that one, dead or not, and never asks who has taken over. So a client that fails is thrown away.
+librdkafka sends each request to the broker that it last knew as the controller or the leader. It
+keeps waiting for that broker even if it is dead, and never asks which has taken over. So after a
+failure the client is replaced.
 """
 
 import time
@@ -17,10 +18,10 @@ from sketchfit_kafka.kafka.clients import TIMEOUT, Clients, code_of, is_unreacha
 Answer = TypeVar("Answer")
 Request = Callable[[AdminClient, float], Answer]  # given a client, and the seconds that it may take
 
-FAILOVER_SECONDS = 15  # by default a cluster gives a silent broker up after 9
+FAILOVER_SECONDS = 15  # by default, Kafka declares a silent broker dead after 9 s
 _FIRST_TRY_SECONDS = 2
 _PAUSE_SECONDS = 0.1
-# What brokers answer while a role moves from one to another.
+# Errors that brokers return while a leader, coordinator or controller is changing.
 _MOVING = {
     KafkaError._DESTROY_BROKER,
     KafkaError.BROKER_NOT_AVAILABLE,
@@ -49,7 +50,8 @@ class Admin:
         while True:
             client = self.client
             try:
-                # Short at first, so that a dead broker costs little, then longer for a slow one.
+                # The timeout starts short, so that a dead broker costs little, and grows to suit a
+                # slow one.
                 return request(client, _FIRST_TRY_SECONDS + waited / 3)
             except KafkaException as error:
                 if not (is_unreachable(error) or code_of(error) in _MOVING):
@@ -79,6 +81,7 @@ def answer(future: "Future[Answer]") -> Answer:
     except TimeoutError:
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
     if isinstance(error, KafkaException):
-        # A new one: the future's own would form a cycle that keeps the failed client running.
+        # Raise a copy. The original would form a reference cycle that keeps the failed client
+        # alive.
         raise KafkaException(*error.args)
     return future.result()

@@ -39,7 +39,7 @@ class _Unfinished:
 
 
 class Assembler:
-    """Joins interleaved chunks. What never becomes whole is dropped: offsets show the gap."""
+    """Joins interleaved chunks. Incomplete records are dropped, and the ledger notices the gap."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes

@@ -24,7 +24,8 @@ TIMEOUT = 10.0
 
 log = logging.getLogger("sketchfit.kafka")
 
-# For what needs no replication. Getting past a frozen broker can take several of these in a row.
+# The timeout for requests that wait for no replication. It is short, because getting past a frozen
+# broker can take several timeouts in a row.
 _PROMPT_MS = 5000
 _EVERY_CLIENT = {
     "client.id": "sketchfit",
@@ -34,9 +35,9 @@ _EVERY_CLIENT = {
     "socket.timeout.ms": int(TIMEOUT * 1000),
     "api.version.request.timeout.ms": _PROMPT_MS,
 }
-# Connecting on demand, a request that waits for a dead broker spins a whole core.
+# With connections made on demand, a request that waits for a dead broker uses a whole core.
 _ADMIN = {"enable.sparse.connections": False}
-# A request to join has no short timeout, so only this finds that its coordinator was replaced.
+# A request to join a group has a long timeout, so this is what notices a new coordinator.
 _MEMBER = {"coordinator.query.interval.ms": 5000}
 _FETCHING = {
     "socket.timeout.ms": _PROMPT_MS,
@@ -54,7 +55,8 @@ _EXACT_READING = {
     "enable.auto.offset.store": False,
     # Anything else would jump silently over data lost to retention.
     "auto.offset.reset": "error",
-    # A log can end in markers and aborted batches; only this event tells that they are passed.
+    # A log can end in transaction markers or aborted batches, which yield no message. Only the
+    # end-of-partition event shows that they have been passed.
     "enable.partition.eof": True,
 }
 _LOGIN_FAILURES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
@@ -83,7 +85,7 @@ class Clients:
     def producer(
         self, defaults: Overrides = NOTHING, transactional_id: str | None = None
     ) -> Producer:
-        """`defaults` give way to the user's settings."""
+        """The user's settings override `defaults`."""
         ours = {"partitioner": "murmur2_random", "compression.type": "lz4", **defaults}
         fixed: dict[str, object] = {"enable.idempotence": True}
         if transactional_id:
@@ -106,7 +108,7 @@ class Clients:
         return self._make(Consumer, ours, {**_EXACT_READING, "group.id": group})
 
     def refused_login(self, since: float) -> KafkaException | None:
-        """Why no broker answers, if it is the login. The client only retries, and times out."""
+        """The login failure since that time, if any. librdkafka itself only reports a timeout."""
         when, error = self._client_log.last_refusal
         if error is None or when < since:
             return None
@@ -150,7 +152,7 @@ class Clients:
 
 
 class _ClientLog:
-    """Takes librdkafka's log, which repeats itself for each client and each retry."""
+    """Receives librdkafka's repetitive log, and remembers the last failure for error messages."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -158,7 +160,7 @@ class _ClientLog:
         self.last_refusal: tuple[float, KafkaError | None] = 0.0, None
 
     def note(self, error: KafkaError) -> None:
-        # Timeouts from a dead or a busy broker may come between, and must not hide it.
+        # Kept apart from `latest`, so that later timeouts do not hide a refused login.
         if error.code() in _LOGIN_FAILURES:
             self.last_refusal = time.monotonic(), error
 
@@ -171,7 +173,7 @@ class _ClientLog:
 
 
 def _timeless(text: str) -> str:
-    """Without the thread's name and the timings, so that a repeat reads the same."""
+    """Strip the thread's name and the timings, so that a repeated error has the same text."""
     return re.sub(r"^\[thrd:.*?\]: | \(after \d+ms in state.*", "", text)
 
 

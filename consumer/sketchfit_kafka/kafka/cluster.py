@@ -90,7 +90,7 @@ class Cluster:
                 raise
 
     def delete(self, topics: list[str]) -> None:
-        """Those among these that exist."""
+        """Delete these topics, ignoring any that do not exist."""
 
         def request(admin: AdminClient, seconds: float) -> None:
             for future in admin.delete_topics(topics, request_timeout=seconds).values():
@@ -153,7 +153,7 @@ class Cluster:
 
     @cached_property
     def _has_controller(self) -> bool:
-        """librdkafka's embedded broker has none, and so can tell no topic ids."""
+        """False for librdkafka's mock broker, which therefore cannot give topic ids."""
         metadata = self.metadata(self.config.topics.models)
         return metadata.controller_id in metadata.brokers
 
@@ -181,7 +181,7 @@ class Cluster:
 
 
 def _offset(future: "Future[ListOffsetsResultInfo]") -> int:
-    """Negative if it was not told. The client reports that in many ways, some without an error."""
+    """Negative if the broker gave no offset. The client may or may not raise in that case."""
     try:
         return answer(future).offset
     except KafkaException as error:

@@ -1,7 +1,8 @@
-"""Creating a topic with as much of what we would like as the cluster allows.
+"""Creating a topic with as many of our preferred settings as the cluster allows.
 
-Managed services each refuse other settings, and say which only in prose. So we ask for less and
-less. That also finds how many brokers there are, counting any that is down.
+Each managed service refuses different settings, and names them only in free text. So we retry with
+fewer settings until one request succeeds. Retrying with fewer replicas likewise finds how many
+brokers there are, including any that is down.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,9 +34,10 @@ class RefusedError(SketchfitError):
 def create(
     cluster: Cluster, topic: str, needed: Settings, offers: Sequence[tuple[int, Settings]]
 ) -> set[str]:
-    """Create a topic of one partition, and return the names of the settings that it goes without.
+    """Create a topic of one partition, and return the names of the settings that were left out.
 
-    `offers` are numbers of replicas, each with its optional settings. Both go best first.
+    Each of `offers` is a number of replicas with its optional settings. The offers, and the
+    settings in each, are in order of preference.
     """
     reasons = {}
     for replicas, optional in offers:
@@ -50,7 +52,7 @@ def create(
                     break
             else:
                 return optional.keys() - kept.keys()
-    # Too few brokers is the cause only if nothing else was refused.
+    # Blame the number of brokers only if nothing else was refused.
     errors = [e for e in reasons.values() if code_of(e) != KafkaError.INVALID_REPLICATION_FACTOR]
     explanations = dict.fromkeys(map(cluster.clients.explain, errors or reasons.values()))
     raise RefusedError("; ".join(explanations))

@@ -32,7 +32,7 @@ class IamLogin:
 
     def properties(self) -> dict[str, object]:
         """The user's properties, as librdkafka takes them."""
-        self.token()  # here, since the client would hide why its callback failed
+        self.token()  # fail here, because the client hides errors in its callback
         kept = {k: v for k, v in self._given.items() if k not in (*_MECHANISM_KEYS, REGION)}
         login = {"sasl.mechanism": "OAUTHBEARER", "oauth_cb": self.token}
         return {"security.protocol": "SASL_SSL", **kept, **login}
@@ -76,7 +76,7 @@ def _sign(region: str) -> tuple[str, float]:
     try:
         token, expiry_ms = generate_auth_token(region)
     except (BotoCoreError, ClientError, AttributeError, OSError, ValueError) as error:
-        # The signer uses what it found without looking whether it found anything.
+        # The signer raises AttributeError when it finds no credentials.
         reason = "no credentials were found" if isinstance(error, AttributeError) else error
         raise SketchfitError(
             f"cannot sign in with {MECHANISM}: {reason}; give this process an IAM role, "

@@ -11,7 +11,8 @@ Offset = Annotated[int, Meta(ge=0, lt=2**62)]
 PartitionNumber = Annotated[int, Meta(ge=0, lt=2**31)]
 
 Offsets = dict[Partition, int]
-# Of the message or marker just before an offset. The two name a log's whole history up to there.
+# The leader epoch of the record just before each offset. With it, a broker can tell whether its log
+# was truncated after we read up to that offset.
 LeaderEpochs = dict[Partition, int]
 NestedOffsets = dict[str, dict[PartitionNumber, Offset]]
 

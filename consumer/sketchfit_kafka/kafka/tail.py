@@ -19,7 +19,7 @@ class OutOfRangeError(KafkaException):
 class Tail:
     def __init__(self, clients: Clients, topic: str, start: int) -> None:
         self.topic = topic
-        self.position = start  # all before it is read
+        self.position = start  # the next offset to read
         self._consumer = clients.reader()
         self._consumer.assign([TopicPartition(topic, 0, start)])
 
@@ -35,7 +35,8 @@ class Tail:
     def poll(self, timeout: float) -> Message | None:
         message = self._consumer.poll(timeout)
         if message is None:
-            # Past a transaction's marker, which the next end-of-log event would tell only later.
+            # The consumer may have passed a transaction marker. Its position shows that sooner than
+            # the next end-of-partition event would.
             [reached] = self._consumer.position([TopicPartition(self.topic, 0)])
             self.position = max(self.position, reached.offset)
             return None
@@ -63,7 +64,7 @@ class Tail:
 
 
 class StallTimeout:
-    """Fails a read that stands still for longer than any of our transactions can stay open."""
+    """Raises when a read makes no progress for longer than our transactions can stay open."""
 
     def __init__(self, topic: str) -> None:
         self._topic = topic

@@ -37,14 +37,14 @@ def chunked(topic: str, data: bytes, message_bytes: int) -> Iterator[Outgoing]:
 
 
 def leaves_room(part: object, message_bytes: int) -> bool:
-    """Whether a part that a message can do without is small enough to go in."""
+    """Whether an optional part of a message is small enough to include."""
     return len(msgspec.json.encode(part)) <= message_bytes // 4
 
 
 class Transactions:
-    """Making one ends any open transaction under its id, and fences whoever had that id.
+    """A transactional producer. A new one fences any other with its id, and ends its transaction.
 
-    After a failure the outcome is unknown: make a new one, and read what was committed.
+    After a failed commit the outcome is unknown. Create a new one, and read what was committed.
     """
 
     def __init__(self, clients: Clients, name: str, message_bytes: int, seconds: int) -> None:
@@ -53,9 +53,10 @@ class Transactions:
             "batch.size": message_bytes - OVERHEAD_BYTES // 2,
             "compression.type": "none",  # most of what we write is compressed already
             "queue.buffering.max.kbytes": 32768,
-            # A transaction begun just after another is told to try again.
+            # The broker tells a transaction that closely follows another to retry, so retry soon.
             "retry.backoff.ms": 20,
-            # Or one that was idle through a failover would spend its next commit on the old leader.
+            # Without this, a producer that was idle during a failover would send its next commit to
+            # the old leader.
             "topic.metadata.refresh.interval.ms": 5000,
         }
         self._seconds = float((defaults | clients.config.kafka)["transaction.timeout.ms"]) / 1000
@@ -69,7 +70,7 @@ class Transactions:
         _within(seconds + _ABORT_SECONDS + 1, lambda: self._commit(messages, group, seconds))
 
     def _timeout_for(self, size: int) -> float:
-        """No longer than the transaction can live, and by default no longer than its size needs."""
+        """The user's transaction timeout if set. Otherwise enough for this size, up to ours."""
         needed = TIMEOUT + size / _SLOWEST_BYTES_A_SECOND
         return self._seconds if self._is_users_timeout else min(self._seconds, needed)
 
@@ -104,7 +105,7 @@ def send_now(clients: Clients, messages: Iterable[Outgoing]) -> None:
 
 
 def _within(seconds: float, work: Callable[[], None]) -> None:
-    """Do the work on a thread, which is left behind if it takes longer."""
+    """Run `work` on a thread, and abandon that thread if it takes longer than `seconds`."""
     failures: list[BaseException] = []
 
     def run() -> None:
@@ -115,10 +116,11 @@ def _within(seconds: float, work: Callable[[], None]) -> None:
 
     thread = threading.Thread(target=run, name="commit", daemon=True)
     thread.start()
-    for _ in range(round(seconds)):  # one at a time, so that a spell of being frozen counts once
+    # Wait a second at a time, so that a pause of the whole process counts as only one second.
+    for _ in range(round(seconds)):
         thread.join(1)
         if failures:
-            raise failures.pop()  # no cycle is left to keep the failed producer running
+            raise failures.pop()  # popped, or a reference cycle would keep the producer alive
         if not thread.is_alive() and not failures:
             return
     raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "a commit never returned"))

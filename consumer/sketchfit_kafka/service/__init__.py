@@ -1,4 +1,4 @@
-"""The service. docs/architecture.md is the map; `worker`, `ledger` and `leader` are the heart."""
+"""The service. Start with `worker.py`, `ledger.py` and `leader.py`, or docs/architecture.md."""
 
 from sketchfit_kafka.service.running import Service
 

@@ -40,5 +40,5 @@ def unavailable(cluster: Cluster, error: KafkaException) -> Cause:
 
 
 def is_fenced(error: KafkaException) -> bool:
-    """Kafka is well, and has refused a write because its time was up or its role had moved on."""
+    """Whether Kafka refused a write because it timed out or its writer was replaced."""
     return code_of(error) in _FENCED

@@ -10,13 +10,13 @@ from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.control.topic import Control
 
-# A solver that works reports its offsets twice in this time.
+# A healthy solver writes its status at least twice in this time.
 _WATCH_SECONDS = 12
 _LONGEST_COMMIT_SECONDS = 60
 
 
 def stall_cause(cluster: Cluster, view: View) -> Cause | None:
-    """For a service with input waiting. Watches until it advances, or is clearly not going to."""
+    """Why a service with waiting input makes no progress, or None. May watch for some seconds."""
     name = cluster.config.name
     if cluster.members(name) and _advances(cluster, view):
         return None
@@ -38,7 +38,7 @@ def stall_cause(cluster: Cluster, view: View) -> Cause | None:
 
 
 def abandoned_solve(cluster: Cluster) -> Cause | None:
-    """For a status that says a solve is running. A copy whose solve hangs leaves the group."""
+    """Check a status that says a solve is running. A copy whose solve hangs leaves the group."""
     if cluster.members(f"{cluster.config.name}.solver"):
         return None
     detail = (
@@ -49,7 +49,7 @@ def abandoned_solve(cluster: Cluster) -> Cause | None:
 
 
 def short_of_replicas(cluster: Cluster) -> Cause | None:
-    """Brokers still answer questions about a topic that they will not let anyone write to."""
+    """Find a topic that has too few in-sync replicas to take writes. Reads would not show it."""
     if not cluster.config.output.manage_topics:
         return None
     for topic in astuple(cluster.config.topics):
@@ -75,7 +75,7 @@ def open_transaction(topic: str, offset: int) -> Cause:
 def _advances(cluster: Cluster, since: View) -> bool:
     commit_seconds = cluster.config.input.commit_seconds
     if commit_seconds > _LONGEST_COMMIT_SECONDS:
-        return True  # too slow a service to watch, so it has the benefit of the doubt
+        return True  # it commits too seldom to watch, so assume that it is working
     give_up = time.monotonic() + _WATCH_SECONDS + commit_seconds
     with Control(cluster) as control:
         control.catch_up()

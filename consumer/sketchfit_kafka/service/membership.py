@@ -1,6 +1,6 @@
-"""Membership of a consumer group, for its assignment alone.
+"""Membership of a consumer group, used only to be assigned partitions.
 
-Data is read by other clients. So a rebalance can only happen inside `poll`, between batches.
+Other clients read the data. So a rebalance can only happen inside `poll`, between batches.
 """
 
 import time
@@ -31,8 +31,8 @@ class Membership:
         on_revoke: Callable[[], object] = lambda: None,
     ) -> None:
         self.partitions: frozenset[Partition] = frozenset()
-        self.has_joined = False  # until the first assignment, and again once all is taken away
-        self.is_broken = False  # for good: close it and make another
+        self.has_joined = False  # false before any assignment, and after losing the group
+        self.is_broken = False  # after a fatal error; close it and make another
         self._cluster, self._group = cluster, group
         self._is_new_protocol = uses_new_protocol(cluster.config.kafka)
         self._is_incremental = self._is_new_protocol or "cooperative" in assignor
@@ -45,14 +45,16 @@ class Membership:
         )
 
     def poll(self, timeout: float) -> None:
-        # To the queue's end, since the loss of our partitions comes after the error that tells why.
+        # Drain the queue, because the loss of our partitions is reported after the error that
+        # caused it.
         while (event := self.consumer.poll(timeout)) is not None:
             error = event.error()
             if error is not None and (error.fatal() or is_denied(KafkaException(error))):
                 self.is_broken = True
                 raise KafkaException(error)
             timeout = 0
-        # The new protocol tells nothing to a member that it has no partitions for.
+        # Under the new group protocol, a member with no partitions gets no callback. So ask the
+        # broker whether we have joined.
         is_unsure = self._is_new_protocol and not self.has_joined
         if is_unsure and time.monotonic() - self._last_asked > _ASK_SECONDS:
             self._last_asked = time.monotonic()

@@ -9,18 +9,18 @@ from sketchfit.errors import SketchfitError
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.service.worker import pending
 
-RELEASE_SECONDS = 4  # every second would cost a twentieth of the speed, in page faults
+RELEASE_SECONDS = 4  # releasing every second would cost 5% of the speed, in page faults
 _LIBRARIES_AND_QUEUES = 350 << 20
 
 
 def most_megabytes(config: Config) -> int:
-    """For the solver's copy, when no value is zero."""
+    """The most that the solver's copy may need, which is when no value is zero."""
     settings, layout = config.settings, layout_of(config.settings)
     cells = len(settings.columns if settings.kind.adds_cells else settings.features)
     pane = layout.buckets * settings.width * 16 + layout.capacity * (32 + CELL_BYTES * cells)
     panes = config.window.panes if config.window else 1
-    # Each pane is held, with entries not yet thinned, and packed for a checkpoint; a few more are
-    # sums and scratch.
+    # Each pane counts three times: itself, its entries waiting to be thinned, and its packed copy
+    # for a checkpoint. Five more are for totals and scratch space.
     sketches = (3 * panes + 5) * pane
     solve = 8 * settings.width * (2 * settings.size + 8 * settings.width)
     return (_LIBRARIES_AND_QUEUES + pending.MOST_BYTES + sketches + solve) >> 20
@@ -37,9 +37,10 @@ def require_room(config: Config) -> int:
 
 
 def release_freed() -> None:
-    """glibc keeps what each thread frees, so a copy would creep up to the sum of their peaks.
+    """Return freed memory to the system.
 
-    Having the threads share two heaps also stops that, but slows small messages by a sixth.
+    glibc keeps what each thread frees, so a copy would grow to the sum of its threads' peaks.
+    Limiting glibc to two heaps also prevents that, but slows small messages by a sixth.
     """
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))

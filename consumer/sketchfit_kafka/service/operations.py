@@ -40,7 +40,7 @@ def ledger_of(cluster: Cluster) -> tuple[View, Ledger]:
     """The newest checkpoint plus every later delta."""
     for tries_left in reversed(range(_TRIES)):
         view = view_of(cluster)
-        # A running solver may trim what we are reading, so a gap is first taken for that.
+        # A running solver may trim deltas while we read them, so try again after a gap.
         try:
             with Replay(cluster, view) as replay:
                 replay.catch_up()

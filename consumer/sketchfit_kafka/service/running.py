@@ -28,7 +28,7 @@ from sketchfit_kafka.service.worker.worker import Worker
 
 log = logging.getLogger("sketchfit.service")
 
-# After this a stop goes ahead without the last commit, which loses nothing.
+# After this long, a stop skips the last commit. That input is folded again, so nothing is lost.
 STOP_SECONDS = 25
 Role = Callable[[threading.Event], None]
 
@@ -83,7 +83,8 @@ class Service:
             return
         solve_thread, stop_solving = context.solve_thread, threading.Event()
         worker, solver = Worker(context, decoder), Solver(context)
-        # Stopped in this order: the solver outlasts the last delta, and its seat outlasts it.
+        # They are stopped in this order, so that the solver can add the worker's last delta, and
+        # stays elected until it has finished.
         roles: dict[str, Role] = {
             "worker": worker.run,
             "solver": solver.serve,

@@ -1,4 +1,4 @@
-"""Looks at the cluster for the rest of the copy: the control topic, the input and the lag."""
+"""The thread that follows the control topic, measures consumer lag and finds stalls."""
 
 import threading
 import time
@@ -57,7 +57,7 @@ class Watcher:
         return [Cause("missing_topic", detail)]
 
     def _unwritable(self) -> list[Cause]:
-        """A worker with no group tries no write, and so cannot find this out for itself."""
+        """A worker outside its group writes nothing, so would not notice missing replicas."""
         if self._worker.is_in_group or not (cause := short_of_replicas(self._cluster)):
             return []
         self._context.health.reset_heartbeats()

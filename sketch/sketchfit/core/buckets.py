@@ -1,4 +1,4 @@
-"""The bucket block: exact sums of signed rows a = −label × x, with label ±1."""
+"""The sketch's buckets. Each is the exact sum of −y × x over its rows, with label y = ±1."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from sketchfit.utils.arrays import Integers
 
 
 class Buckets:
-    """A slot for each bucket, then one for each label, which totals all rows of that label.
+    """Arrays with one slot for each bucket, then one for each label's total over all its rows.
 
-    Without buckets there are no totals either, and nothing is ever added.
+    A sketch with no buckets has no totals either, and ignores whatever is added.
     """
 
     def __init__(self, buckets: int, columns: int) -> None:
@@ -18,7 +18,8 @@ class Buckets:
         self.sums: Integers = np.zeros((slots, columns, 2), np.int64)
         # Rows of each label. Their difference is the sum of the intercept's column.
         self.counts: Integers = np.zeros((slots, 2), np.int64)
-        # Lets a small delta cost its own size, and leaves the rest of `sums` unallocated.
+        # Only touched slots are read, so a small delta is cheap and most of `sums` stays
+        # unallocated.
         self.touched = np.zeros(slots, np.bool_)
 
     @property
@@ -39,7 +40,7 @@ class Buckets:
             np.add.at(self.counts.reshape(-1), cells, counts[placed].astype(np.int64))
 
     def add_cells(self, slots: Integers, columns: Integers, limbs: Integers) -> bool:
-        """Add signed values to slots, −1 meaning none. False if a sum left the range."""
+        """Add signed values to slots, skipping any whose slot is −1. False if a sum overflowed."""
         placed = slots >= 0
         positions = slots[placed] * self.sums.shape[1] + columns[placed]
         flat = self.sums.reshape(-1, 2)
@@ -53,7 +54,7 @@ class Buckets:
         return not fixed.out_of_range(sums)
 
     def merge(self, other: "Buckets", sign: int) -> bool:
-        """Add or subtract another block. False if a sum left the range."""
+        """Add or subtract other buckets. False if a sum overflowed."""
         in_range = True
         for slots in other.touched_slots():
             sums = self.sums[slots]

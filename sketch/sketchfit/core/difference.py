@@ -10,7 +10,7 @@ from sketchfit.core.state import SketchState, SumOverflowError
 
 
 class Difference(NamedTuple):
-    """Upserts keep no sums, so for them all of this is about the compared rows alone."""
+    """What is left of A − B. Upserts keep no sums, so their figures cover only compared rows."""
 
     negatives: int  # rows of each label that A has more of than B
     positives: int
@@ -33,7 +33,7 @@ def difference(a: SketchState, b: SketchState) -> Difference:
     for run in left.buckets.touched_slots():
         slots[run] |= fixed.is_nonzero(left.buckets.sums[run]).any(axis=1)
 
-    # Not from `left`, whose sample thins itself further when the two have little in common.
+    # Compare the samples directly. The one in `left` is thinned further when they differ a lot.
     thresholds = np.maximum(a.sample.thresholds, b.sample.thresholds)
     kind = a.settings.kind
     ours, theirs = a.sample.thinned_to(thresholds), b.sample.thinned_to(thresholds)

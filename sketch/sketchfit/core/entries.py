@@ -11,16 +11,18 @@ from sketchfit.utils.arrays import Flags, Hashes, Integers, starts_of
 
 @dataclass(frozen=True)
 class Entries:
-    """An entry is named by its key, label and digest. The arrays are never changed in place.
+    """The sample's entries, with their non-zero cells in compressed sparse rows.
 
-    What its cells and its count mean is for the update kind to say.
+    An entry's name is a hash of its key, label and digest, and entries with the same name are
+    summed. The update kind decides what the cells and the count mean. The arrays are never changed
+    in place, so snapshots can share them.
     """
 
     keys: Hashes
     labels: Integers
     digests: Hashes
     counts: Integers  # inserts less deletes
-    lengths: Integers  # how many of the cells below are each entry's
+    lengths: Integers  # the number of cells in each entry
     columns: Integers
     limbs: Integers
 
@@ -60,7 +62,7 @@ class Entries:
         return Entries(**rows, columns=self.columns[cells], limbs=self.limbs.take(cells, 0))
 
     def first_duplicates(self) -> Integers | None:
-        """For each entry, the first of its name. None if no two share a name."""
+        """For each entry, the index of the first with the same name. None if all names differ."""
         if not hashing.has_repeats(names := self.names):
             return None
         _, firsts, groups = np.unique(names, return_index=True, return_inverse=True)

@@ -1,4 +1,4 @@
-"""Keys that are to leave a sample, kept until there are enough to pay for a pass over it."""
+"""Keys to erase from a sample. They are batched, because erasing takes a pass over all of it."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Erasures:
         return len(self._keys) > _MOST_BATCHES or sum(map(len, self._keys)) > _MOST_KEYS
 
     def add(self, keys: Hashes, limit: int) -> None:
-        """These keys leave the first `limit` entries. Entries offered later are newer."""
+        """Erase these keys from the first `limit` entries only, since later entries are newer."""
         self._keys.append(keys)
         self._limits.append(limit)
 
@@ -30,7 +30,7 @@ class Erasures:
         """Which entries stay, given their keys in the order that they were offered."""
         erased = np.concatenate(self._keys)
         limits = np.repeat(self._limits, list(map(len, self._keys)))
-        # Most erased keys were never sampled, and their low bits show it without any sorting.
+        # Most erased keys were never sampled. A bitmap of low bits rules those out without sorting.
         sieve = np.zeros(_SIEVE + 1, np.bool_)
         sieve[keys.view(np.int64) & _SIEVE] = True
         near = np.flatnonzero(sieve[erased.view(np.int64) & _SIEVE])

@@ -1,18 +1,18 @@
-"""Exact decimal sums.
+"""Exact decimal sums, in fixed point.
 
-A number is a count of 1e-12, held as two int64 limbs: high × 1e18 + low, with low in
-[−5e17, 5e17). That form is unique, so equal sums are equal bit for bit. Arrays of them carry the
-two limbs on their last axis.
+A number is a whole count of 1e-12, held as two int64 halves called limbs: high × 1e18 + low, with
+low in [−5e17, 5e17). Each number has only one such form, so equal sums are equal bit for bit. An
+array of numbers has the two limbs on its last axis.
 """
 
 import numpy as np
 
 from sketchfit.utils.arrays import Flags, Floats, Integers
 
-UNIT = 10**12  # counts in 1.0
+UNIT = 10**12  # 1.0, as a count of 1e-12
 BASE = 10**18
 HALF = BASE // 2
-WHOLES = BASE // UNIT  # what one high limb is worth
+WHOLES = BASE // UNIT  # the value of a high limb of 1
 # A quarter of int64, so that adding two sums within it cannot wrap.
 LARGEST_HIGH = 2**61
 
@@ -59,7 +59,7 @@ def sum_by(groups: Integers, limbs: Integers, count: int) -> Integers:
     high, low = np.zeros((2, count), np.int64)
     np.add.at(high, groups, limbs[:, 0])
     np.add.at(low, groups, limbs[:, 1])
-    # The low sums wrap around, but are right modulo 2^64; a float sum tells how far they went.
+    # The low sums may wrap around, but are right modulo 2^64. A float sum recovers the carry.
     excess = np.rint(np.bincount(groups, limbs[:, 1], count) / BASE).astype(np.int64)
     return carry(np.stack([high + excess, low - excess * BASE], axis=-1))
 

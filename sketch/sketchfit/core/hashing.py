@@ -69,7 +69,7 @@ def mix(values: Hashes) -> Hashes:
 
 
 def uniforms(keys: Hashes) -> Floats:
-    """Each row's u, strictly between 0 and 1."""
+    """Each row's uniform number u, strictly between 0 and 1."""
     return ((keys >> 12).view(np.int64) + 0.5) * 2.0**-52
 
 
@@ -82,7 +82,7 @@ def bucket_draws(keys: Hashes, buckets: Integers) -> Integers:
 
 
 def row_digests(lengths: Integers, columns: Integers, limbs: Integers) -> Hashes:
-    """Hashes that name each row's content, whatever the order of its cells."""
+    """A hash of each row's values, whatever the order of its cells."""
     if compiled.worthwhile(len(columns)):
         from sketchfit.core import kernels
 

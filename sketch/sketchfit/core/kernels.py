@@ -1,6 +1,6 @@
 """Compiled twins of the fold's inner loops. Importing this loads numba.
 
-Nothing here checks bounds: `Updates.check` has.
+Nothing here checks array bounds, so callers must run `Updates.check` first.
 """
 
 from typing import Any
@@ -52,7 +52,7 @@ def _murmur(data: Bytes, start: int, end: int, seed: int) -> Any:
     first = second = U64(seed)
     at = start
     while True:
-        # The tail is a block padded with zeros that skips the stirring.
+        # The last, short block is padded with zeros, and skips the mixing between blocks.
         is_tail = end - at < 16
         first ^= _rotate(_word(data, at, end) * _BLOCK_1, 31) * _BLOCK_2
         if not is_tail:
@@ -95,14 +95,14 @@ def hash_integers(ids: Integers, seed: int) -> Hashes:
 
 @kernel
 def nonzero_cells(block: NDArray[Any]) -> tuple[Integers, Integers, Floats]:
-    """The block may be of any type of number, and lie by rows or by columns."""
+    """The block's non-zero cells as compressed sparse rows, whatever its dtype and layout."""
     starts = np.zeros(len(block) + 1, np.int64)
     columns = np.empty(block.size, np.int32)
     values = np.empty(block.size, np.float64)
     filled = U64(0)
     for row in range(len(block)):
         for column in range(block.shape[1]):
-            # Written whether it counts or not: a branch here would be mispredicted.
+            # Always written, and overwritten if zero: a branch here would be mispredicted.
             value = block[row, column]
             columns[filled], values[filled] = column, value
             filled += U64(value != 0)
@@ -146,13 +146,13 @@ def _pattern_part(column: Any, value: float) -> Any:
 
 @inlined
 def _pattern_rule(pattern: Any, groups: int, width: int) -> int:
-    """With no groups, this is the uniform rule."""
+    """The index of a pattern's rule. With no groups, that is the uniform rule."""
     return width - 1 - groups + (int(pattern >> U64(32)) * groups >> 32)
 
 
 @inlined
 def _add(sums: Integers, slot: Any, column: Any, high: int, low: int) -> bool:
-    """Return whether the sum left the range."""
+    """Add to one sum, and return whether it overflowed."""
     low += sums[slot, column, 1]
     if high == 0 and -HALF <= low < HALF:
         sums[slot, column, 1] = low
@@ -191,7 +191,7 @@ def fold_cells(
                 overflowed |= _add(sums, total, column, sign * high, sign * low)
                 if bucket >= 0:
                     overflowed |= _add(sums, U64(bucket), column, sign * high, sign * low)
-            # The rounded value decides, but the raw one rules most rows out without dividing.
+            # Sampling depends on the rounded value, but the raw one rules out most rows cheaply.
             is_close |= abs(value) * 1.001 + 1e-9 > uniform * thresholds[label, column]
         if by_magnitude and (is_close or groups) and not is_held:
             pattern = U64(0)
@@ -248,7 +248,7 @@ def candidates(
     thresholds: Floats,
     groups: int,
 ) -> tuple[Integers, Integers, Floats, Floats]:
-    """The entry, rule, size and uniform number of each claim that passes, by magnitude."""
+    """The twin of `thresholds.candidates_of`, for sketches that sample by magnitude."""
     extra, width = U64(2 if groups else 1), thresholds.shape[1]
     room = int(extra) * len(labels) + len(columns) + 1
     entries, rules = np.empty(room, np.int32), np.empty(room, np.int32)
@@ -265,7 +265,7 @@ def candidates(
                 pattern += _pattern_part(column, value)
             elif cell > last:
                 column = _pattern_rule(pattern, groups, width)
-            # Written whether it passes or not: a branch here would be mispredicted.
+            # Always written, and overwritten if it fails: a branch would be mispredicted.
             entries[passed], rules[passed] = entry, label * width + column
             sizes[passed], draws[passed] = size, uniform
             passed += U64(size > uniform * thresholds[U64(label), U64(column)])

@@ -1,7 +1,7 @@
-"""How the ids of a log of upserts end, so that a second reading can pass over what does not last.
+"""The final state of each id in a log of upserts: deleted, or present with its label.
 
-A log that nobody has compacted yet would otherwise raise the thresholds with rows that it goes on
-to delete.
+A refill reads the log once to learn this, and then folds only the updates that may be final.
+Otherwise rows that are deleted later would raise the sample's thresholds, which never fall.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ class LastStates:
             self._settle()
 
     def may_be_final(self, updates: Updates) -> Flags:
-        """False for the updates that are known to be overtaken. An id's last one never is."""
+        """False for updates that a later one is known to replace. True for each id's last."""
         self._settle()
         [keys], [states] = self._keys, self._states
         may_be_final = np.ones(len(updates), np.bool_)

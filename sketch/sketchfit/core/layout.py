@@ -16,7 +16,7 @@ class Level(NamedTuple):
 
 class Layout(NamedTuple):
     levels: tuple[Level, ...]
-    capacity: int  # of the sample
+    capacity: int  # the most entries that the sample holds
 
     @property
     def buckets(self) -> int:

@@ -1,7 +1,8 @@
 """Rows share a pattern if in every column they have the same sign and about the same size.
 
-Where most rows are near copies of a few, the hard ones have rare patterns, though no one value
-need stand out. Patterns are hashed into groups, which the sample treats as further categories.
+When most rows are near copies of a few, the rows that decide the fit have rare patterns, even if
+none of their values is large. So patterns are hashed into groups, and the sample keeps rows from
+each group as it does from each value of a category.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The sample block: entries that pass thresholds which only rise."""
+"""The sketch's sample of rows: those that pass its thresholds, which rise to keep it in size."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from sketchfit.utils.arrays import Floats, Hashes
 
 
 class Sample:
-    """Entries wait unsorted until there are enough to pay for a pass over the whole sample."""
+    """New entries are buffered, because summing and thinning take a pass over the whole sample."""
 
     def __init__(self, settings: Settings, capacity: int) -> None:
         self.settings = settings
@@ -28,7 +28,7 @@ class Sample:
         return sum(len(part.columns) for part in self._parts)
 
     def restore(self, thresholds: Floats, entries: Entries) -> None:
-        """Take over what a settled sample held."""
+        """Load the thresholds and entries of a sample that was saved after `settled`."""
         self.thresholds, self._parts = thresholds, [entries]
 
     def offer(self, entries: Entries) -> None:
@@ -40,7 +40,7 @@ class Sample:
             self.settled()
 
     def erase(self, keys: Hashes) -> None:
-        """Forget all that has been offered under these keys so far."""
+        """Remove every entry offered so far under these keys."""
         if len(keys) and (offered := sum(map(len, self._parts))):
             self._erasures.add(keys, offered)
             if self._erasures.is_full:
@@ -58,10 +58,10 @@ class Sample:
         self.offer(entries if sign > 0 else self.settings.kind.negated(entries))
 
     def settled(self) -> Entries:
-        """The entries, once those of one name are summed and the rest thinned to fit."""
+        """The entries, after summing those with the same name and thinning them to fit."""
         self._join()
         if not self._is_settled:
-            # Summing comes first, so that rows which came and went raise no threshold.
+            # Sum first, so that a row inserted and then deleted raises no threshold.
             entries = self.settings.kind.summed(self._parts[0])
             self.overflowed |= self.settings.kind.adds_cells and fixed.out_of_range(entries.limbs)
             candidates = candidates_of(entries, self.thresholds, self.settings)
@@ -90,7 +90,7 @@ class Sample:
         return probabilities(self.settled(), self.thresholds, self.settings)
 
     def estimated_counts(self) -> Floats:
-        """The rows of each label that the entries stand for."""
+        """Estimate the rows of each label. An entry counts as 1 / its probability."""
         entries = self.settled()
         if self._estimate is None or self._estimate[0] is not entries:
             weights = entries.counts / self.probabilities()
@@ -98,7 +98,7 @@ class Sample:
         return self._estimate[1]
 
     def _join(self) -> None:
-        self._parts = [Entries.joined(self._parts)]  # frees the pieces
+        self._parts = [Entries.joined(self._parts)]  # frees the parts before the next copy is made
         if self._erasures:
             self._parts = [self._parts[0].where(self._erasures.survivors(self._parts[0].keys))]
             self._erasures = Erasures()

@@ -14,7 +14,7 @@ _DIGIT_BITS = 12
 
 @kernel
 def has_repeats(names: Hashes) -> bool:
-    """The names are hashes already, so their low bits can be their places in a table."""
+    """Uses a hash table. The names are hashes already, so their low bits give their slots."""
     size = 2
     while size < 2 * len(names):
         size *= 2

@@ -1,4 +1,4 @@
-"""What fixes a sketch's shape. Sketches combine only when these agree."""
+"""The settings that fix a sketch's shape. Sketches combine only when these agree."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     @property
     def width(self) -> int:
-        """Columns, and after them the intercept."""
+        """The number of columns, plus one for the intercept if there is one."""
         return len(self.columns) + self.intercept
 
     @property
@@ -70,7 +70,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return self.kind.pattern_groups(self.size)
 
     def differences(self, other: "Settings", *, fills: bool = False) -> list[str]:
-        """Each mismatch, by name. Fill values change no column's meaning, so count on request."""
+        """Describe each mismatch. Fill values change no column's meaning, so need `fills`."""
         return [
             *_feature_differences(self.features, other.features, fills),
             *(

@@ -1,4 +1,4 @@
-"""A sketch in floating point: all that a solver may know of it, safe to hand to another thread."""
+"""A floating-point copy of a sketch: the solver's only input, safe to use on another thread."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,8 +38,9 @@ class Snapshot:
     whole: tuple[bool, bool]  # for each label, whether the sample holds all of its rows
     uniform_thresholds: Floats  # of each label
     capacity: int
-    # The sample. An entry adds importance × multiplicity × its row to the sums above; with cell
-    # updates its row is a running sum, whose intercept is the multiplicity, and is added once.
+    # The sample. An entry's part in the sums above is importance × multiplicity × its row, where
+    # importance is its half-life weight. With cell updates the row is already a running sum, with
+    # the multiplicity as its intercept, so its part is importance × its row.
     rows: Matrix
     labels: Integers
     keys: Hashes

@@ -32,7 +32,7 @@ class SumOverflowError(SketchfitError):
 
 
 class SketchState:
-    """A delta has twice the room in its sample, since a correction takes two entries there."""
+    """Buckets and a sample. A delta's sample is twice as large: a correction takes two entries."""
 
     def __init__(self, settings: Settings, *, is_delta: bool = False) -> None:
         self.settings = settings

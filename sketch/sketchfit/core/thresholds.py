@@ -1,8 +1,13 @@
-"""Which rows the sample holds.
+"""Which rows the sample holds, by priority sampling.
 
-Each label has a threshold τ for each column, then for each group of patterns, in which a row has a
-1, and last for a column of ones (the uniform rule). A row is held when |x| > u τ in any of them.
-With cell updates and in the paper's methods only the uniform rule applies.
+Each row has a number u in (0, 1), hashed from its id. A rule gives the row a size |x| and has a
+threshold τ for each label. The row is held if |x| > u τ under any rule. The rules are, in order:
+
+1. One for each column, where x is the row's value in that column.
+2. One for each group of patterns, where x is 1 for the row's own group.
+3. The uniform rule, where x is 1 for every row.
+
+With cell updates, and in the paper's methods, only the uniform rule applies.
 """
 
 from typing import NamedTuple
@@ -16,15 +21,16 @@ from sketchfit.utils import compiled
 from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _UNIFORM_SHARE = 0.35
-_PATTERN_COLUMNS = 4  # evenly filled, the groups of patterns get the room of so many full columns
+_PATTERN_COLUMNS = 4  # all pattern groups together get as much room as this many full columns
 _FINEST_STRIDE = 64
-# One sortable integer holds a claim's label and column, its priority, and its entry.
+# Candidates are sorted as single integers of rule, grade and entry. A grade is a priority |x| / u,
+# rounded down to the top bits of its float32.
 _GRADE_BITS, _ENTRY_BITS = 23, 25
 _TOP_GRADE = (1 << _GRADE_BITS) - 1
 
 
 class Candidates(NamedTuple):
-    """Each place where an entry passes a threshold."""
+    """One item for each pair of an entry and a rule whose threshold it passes."""
 
     entries: Integers
     rules: Integers  # index into the flattened thresholds
@@ -49,7 +55,7 @@ def rule_count(settings: Settings) -> int:
 
 
 def completed(thresholds: Floats, settings: Settings) -> Floats:
-    """Thresholds saved without patterns hold the same rows if those follow the uniform rule."""
+    """Fill in pattern thresholds that older files lack. The uniform rule's adds no new rows."""
     missing = rule_count(settings) - thresholds.shape[1]
     return np.pad(thresholds, ((0, 0), (0, missing)), "edge")
 
@@ -97,14 +103,14 @@ def probabilities(entries: Entries, thresholds: Floats, settings: Settings) -> F
     chances = candidates.sizes / np.maximum(thresholds.take(candidates.rules), candidates.sizes)
     best = np.zeros(len(entries))
     np.maximum.at(best, candidates.entries, chances)
-    # A rule that a row failed cannot be its best one: passing means a chance above u.
+    # Only passed rules need a look: their chances are above u, and failed rules' are not.
     return best
 
 
 def raised(
     candidates: Candidates, labels: Integers, thresholds: Floats, capacity: int, settings: Settings
 ) -> Floats:
-    """The lowest thresholds, none below the present ones, under which the entries fit."""
+    """Raise the thresholds just far enough for the entries to fit in `capacity`."""
     width = thresholds.shape[1]
     shared = settings.method != "guarded"  # the paper samples both labels at one rate
     rules, grades, entries = _by_priority(candidates, width, shared)
@@ -156,15 +162,15 @@ def _by_priority(
 
 
 def _above(grades: Integers) -> Floats:
-    """The least priority that is above all of a grade."""
+    """The lowest priority that is higher than every priority of each grade."""
     return ((grades + 1) << 8).astype(np.int32).view(np.float32).astype(np.float64)
 
 
 def _strides(candidates: Candidates, thresholds: Floats, settings: Settings) -> Integers:
-    """The turns that each rule waits between claims, so that its room goes as breadth ** power.
+    """How many turns each rule waits between picks, so that its share grows as breadth ** power.
 
-    A rule's breadth is about how many rows it draws from: its claims over their mean chance. For
-    a category that is its number of rows, and no one wild value can move it.
+    A rule's breadth estimates how many rows it samples from: its number of candidates divided by
+    their mean probability. For a category that is its number of rows. One outlier cannot move it.
     """
     if not (power := settings.kind.breadth_power):
         return np.ones(thresholds.shape, np.int64)
@@ -181,10 +187,10 @@ def _strides(candidates: Candidates, thresholds: Floats, settings: Settings) -> 
 def _kept_by_rule(
     ranks: Integers, entries: Integers, starts: Integers, strides: Integers, room: int, count: int
 ) -> Integers:
-    """How many of its best claims each rule keeps.
+    """How many of its candidates each rule keeps, highest priority first.
 
-    The uniform rule gets its share first. Then the columns take turns for as long as there is
-    room, and the uniform rule gets whatever they cannot fill.
+    The uniform rule gets its fixed share first. Then the other rules take turns to pick a row until
+    the room is full. If they run out of rows, the uniform rule gets the rest.
     """
     reserved, last_turn = int(_UNIFORM_SHARE * room), count * int(strides.max())
     turns = np.repeat(strides, np.diff(starts))

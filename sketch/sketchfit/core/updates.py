@@ -95,7 +95,7 @@ class Updates:
 def _is_in_range(values: Matrix) -> bool:
     if values.dtype.kind in "biu" and values.itemsize < 8:
         return True
-    # In blocks, so that the second look at each finds it in the processor's cache.
+    # In blocks, so that `max` finds each one still in the processor's cache after `min`.
     values = values.T if values.flags.f_contiguous else values
     blocks = np.array_split(values, min(len(values), values.size >> 16) + 1)
     return all(b.min() >= -LARGEST_VALUE and b.max() <= LARGEST_VALUE for b in blocks if b.size)

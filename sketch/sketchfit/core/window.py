@@ -1,4 +1,4 @@
-"""A sliding window of event time, as one sketch for each pane."""
+"""A sliding window of event time. It is cut into equal spans, called panes, with a sketch each."""
 
 import math
 
@@ -11,7 +11,7 @@ from sketchfit.core.state import SketchState, SumOverflowError
 from sketchfit.core.updates import Updates
 from sketchfit.utils.arrays import Floats, Hashes
 
-CELL_BYTES = 20  # in the sample: a column and two limbs
+CELL_BYTES = 20  # for each sampled cell: a column and two limbs
 _KEY_BYTES = 96  # a replaced key is copied many times between a worker's fold and the solver's
 
 
@@ -30,7 +30,7 @@ class Window(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Panes:
-    """The panes up to that of the newest time seen. Without a window, pane 0 holds everything."""
+    """The window's sketches, up to the newest time seen. Without a window, pane 0 holds all."""
 
     def __init__(self, settings: Settings, window: Window | None, *, is_delta: bool = False):
         self.settings = settings
@@ -60,7 +60,7 @@ class Panes:
 
     @property
     def replaced(self) -> Hashes:
-        """Of a delta: the keys whose rows leave the sketch that it is added to."""
+        """For a delta, the keys whose earlier rows must be erased when it is merged."""
         if len(self._replaced) > 1:
             keys = np.sort(np.concatenate(self._replaced))
             self._replaced = [np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))]

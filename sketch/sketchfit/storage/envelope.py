@@ -47,7 +47,7 @@ def seal(kind: bytes, version: int, header: object, arrays: Iterable[NDArray[Any
 
 
 def sealed_length(head: bytes, kind: bytes) -> int:
-    """How long the whole must be, from its first HEAD_BYTES."""
+    """The length that the whole envelope must have, read from its first HEAD_BYTES."""
     if head[: len(kind)] != kind[: len(head)] or not head:
         raise CorruptError("it does not begin as one does" if head else "it is empty")
     if len(head) < HEAD_BYTES:
@@ -62,7 +62,7 @@ def check_length(actual: int, expected: int) -> None:
 
 
 class Opened:
-    """Reads a sealed body in order. Memory is taken as bytes arrive, never on a length's word."""
+    """Reads a sealed body in order. It allocates as bytes arrive, since a length could be false."""
 
     def __init__(self, data: bytes, kind: bytes, newest_version: int) -> None:
         check_length(len(data), sealed_length(data[:HEAD_BYTES], kind))

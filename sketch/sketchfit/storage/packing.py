@@ -1,4 +1,4 @@
-"""A sketch's state as sparse arrays, and back with every invariant checked."""
+"""Converting a sketch to sparse arrays, and back again with every invariant checked."""
 
 from typing import Annotated, Any
 
@@ -19,7 +19,7 @@ _MOST_ROWS = 2**56
 
 
 class Shape(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """What a reader must know before the arrays."""
+    """The header of a packed sketch, which gives the lengths of its arrays."""
 
     levels: tuple[tuple[float, Count], ...]  # so that a changed layout is never misread
     slots: Count

@@ -50,7 +50,7 @@ def save(state: SketchState, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> SketchState:
     try:
         with Path(path).open("rb") as file:
-            # The head goes first, so that a huge file of another kind is never read.
+            # Check the head first, so that a huge file of another kind is never read.
             head = file.read(HEAD_BYTES)
             length = sealed_length(head, KIND)
             if stat.S_ISREG((facts := os.fstat(file.fileno())).st_mode):
@@ -67,7 +67,7 @@ def load(path: str | os.PathLike[str]) -> SketchState:
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes, mode: int = 0o600) -> None:
-    """Leave the old file or the whole new one. Only its owner reads it: samples are raw rows."""
+    """A failure leaves the old file as it was. New files are private, as samples hold raw rows."""
     target = Path(os.path.realpath(path))
     draft = target.parent / f".sketchfit-{secrets.token_hex(6)}.tmp"
     try:

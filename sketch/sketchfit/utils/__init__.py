@@ -1,1 +1,1 @@
-"""Array types, lazy exports and the switch to compiled kernels."""
+"""Array types, lazy exports, and the loading and caching of compiled kernels."""

@@ -1,4 +1,4 @@
-"""Loading kernels beside the work that they will speed up, so that nothing waits for a compiler."""
+"""Loading kernels in the background, so that no work waits for the compiler."""
 
 import atexit
 import logging
@@ -24,7 +24,10 @@ class _CompileRefused(Exception):
 
 @cache
 def load_in_background(exercise: Callable[[], None]) -> threading.Thread:
-    """Run a module's function that calls every kernel. Until it ends, others use numpy's twins."""
+    """Run `exercise`, a module-level function that calls every kernel, on another thread.
+
+    Until it has finished, the rest of the process uses the kernels' twins.
+    """
     loader = _Loader(exercise)
     compiled.set_mode(compiled.Mode.TWINS)
     loader.start()
@@ -47,7 +50,7 @@ class _Loader(threading.Thread):
                     "compiling kernels, which later starts will reuse; until then, work is slower"
                 )
                 self._compile_elsewhere()
-                # It must compile them again if there is no folder to keep them in.
+                # With no folder to cache them in, they must be compiled here after all.
                 if self._load(may_compile=True):
                     log.info("the kernels are ready")
         except Exception:
@@ -56,7 +59,7 @@ class _Loader(threading.Thread):
             compiled.set_mode(compiled.Mode.KERNELS)
 
     def stop(self) -> None:
-        """LLVM does not survive the interpreter's exit in the middle of its work."""
+        """Called at exit, because LLVM crashes if the interpreter ends while it is compiling."""
         with self._lock:
             self._is_stopping = True
             if self._compiler:
@@ -88,7 +91,7 @@ class _Loader(threading.Thread):
         return False
 
     def _compile_elsewhere(self) -> None:
-        """Here it would hold the interpreter's lock, and the compiler's memory would stay."""
+        """Use a child process. Compiling here would hold the GIL, and never free its memory."""
         program = (
             f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import compile_for_parent; "
             f"compile_for_parent({self._exercise.__module__!r}, {self._exercise.__name__!r})"
@@ -105,7 +108,10 @@ class _Loader(threading.Thread):
 
 
 def compile_for_parent(module: str, name: str) -> None:
-    """Ends with its parent. Copies that start together take turns, so only the first compiles."""
+    """Run in the child process, which exits if its parent does.
+
+    Copies that start together take turns under a file lock, so only the first has to compile.
+    """
 
     def follow_parent() -> None:
         os.read(sys.stdin.fileno(), 1)

@@ -1,4 +1,4 @@
-"""Settling what a generation folds and how, and refusing a copy that disagrees."""
+"""Starting a generation of the sketch, and refusing a copy whose settings differ from it."""
 
 import hashlib
 import json
@@ -17,9 +17,10 @@ from sketchfit_kafka.service.control.topic import Control
 
 log = logging.getLogger("sketchfit.service")
 
-# Changed midway, any of these could subtract a row that was never added.
+# Settings for reading a message. If one changed midway, a delete might subtract a row that was
+# never added.
 _READING = ("format", "label", "positive", "id", "time", "skip_unlabelled")
-# These are recorded only when set, so a manifest from before they existed says that they are not.
+# These are recorded only when set, so a manifest from before they existed reads as unset.
 _OPTIONAL_READING = ("row", "delete_when", "where")
 _SEVERAL_TOPICS = "topics (with several, upserts' ids begin with their topic)"
 
@@ -27,7 +28,8 @@ _SEVERAL_TOPICS = "topics (with several, upserts' ids begin with their topic)"
 def join(cluster: Cluster, control: Control) -> None:
     """Start the first generation if there is none, and check this copy's settings against it."""
     config = cluster.config
-    # Asked first: a checkpoint is only ever written after its manifest.
+    # Check this before reading the manifest, since a checkpoint is always written after its
+    # manifest.
     has_state = cluster.end(config.topics.checkpoints) > 0
     view = control.catch_up()
     if view.newest is None:
@@ -164,7 +166,7 @@ def _history(config: Config) -> SketchState:
 
 
 def _checksum(history: SketchState) -> str:
-    # Of the content itself, since another release may compress the same sketch otherwise.
+    # Hash the content and not the file, which another release may compress differently.
     return hashlib.sha256(history.settings.kind.content(history)).hexdigest()
 
 

@@ -84,7 +84,7 @@ def _create(cluster: Cluster, topic: str, needed: dict[str, str]) -> set[str]:
 
 
 def _settings_once_known(cluster: Cluster, topic: str) -> dict[str, str]:
-    """Brokers hear of a new topic a moment after the controller has made it."""
+    """Retries, because brokers learn of a new topic a moment after it is created."""
     deadline = time.monotonic() + TIMEOUT
     while True:
         try:
@@ -111,7 +111,7 @@ def _message_bytes(settings: dict[str, str]) -> int:
 
 
 def _check_own(topic: str, actual: dict[str, str], needed: dict[str, str]) -> None:
-    # A managed service may not tell every setting.
+    # A managed service may not report every setting.
     wrong = {name: value for name, value in needed.items() if actual.get(name, value) != value}
     if "retention.ms" in needed and "delete" in actual.get("cleanup.policy", ""):
         wrong.pop("cleanup.policy", None)  # no two chunks share a key, so compaction is harmless

@@ -1,7 +1,7 @@
-"""What the copies tell each other on the control topic, and the view that it adds up to.
+"""The records on the control topic, and the view that a copy builds from them.
 
-A generation is one life of the sketch; a rebuild starts the next. Its manifest, inputs and fill
-values are settled by whichever copy writes them first. Status and halts are replaced by later ones.
+A generation lasts from a sketch's start until the next rebuild. For its manifest, input topics and
+fill values, the first record written wins. For the status and halts, the last one wins.
 """
 
 import secrets
@@ -23,7 +23,9 @@ from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import NestedOffsets, Offset, Offsets, PartitionNumber, flat
 from sketchfit_kafka.service.control.causes import Cause
 
-FORMAT = 2  # the newest; a manifest has its update kind's, so that older copies leave it alone
+# The newest format. A manifest is written in its update kind's format, so that a release which
+# lacks that kind refuses to run.
+FORMAT = 2
 EventTime = Annotated[float, msgspec.Meta(gt=-1e12, lt=1e12)]
 _Threshold = Annotated[float, msgspec.Meta(ge=0, lt=1e38)]
 
@@ -33,7 +35,7 @@ class _Record(msgspec.Struct, frozen=True, kw_only=True, tag=str.lower, tag_fiel
     generation: str
 
     def key(self) -> str:
-        # Unique, so that compaction keeps the first of a kind.
+        # Unique, so that compaction never removes the first record, which is the one that wins.
         return f"{self.__struct_config__.tag}/{secrets.token_hex(8)}"
 
 
@@ -62,7 +64,7 @@ class Fills(_Record, frozen=True, kw_only=True):
 
 
 class Halt(_Record, frozen=True, kw_only=True):
-    """Holds until the sketch passes `offset`, or without one until a rebuild."""
+    """Stops publishing until the sketch passes `offset`, or until a rebuild if that is None."""
 
     topic: str
     partition: int
@@ -98,7 +100,7 @@ class CheckpointInfo(msgspec.Struct, frozen=True):
 
 
 class Status(_Record, frozen=True, kw_only=True):
-    """The solver's word. Its offsets are the truth, and a new epoch sends workers back to them."""
+    """The solver's progress. When its epoch rises, workers go back to its offsets."""
 
     epoch: Count = 0
     version: Count = 0  # the highest ever published, whatever became of the model topic
@@ -136,7 +138,7 @@ class _RecordHeader(msgspec.Struct):
 
 
 def decode(value: bytes) -> Record:
-    """Raises `CorruptError` for what is no record."""
+    """Raises `CorruptError` if the value is not a control record."""
     if (found := parsed_header(value, _RecordHeader).format) > FORMAT:
         raise NewerFormatError(
             f"the control topic has format {found}, and this release reads up to {FORMAT}; "
@@ -147,7 +149,7 @@ def decode(value: bytes) -> Record:
 
 @dataclass(frozen=True)
 class View:
-    """The records so far. It is replaced, never changed, so any thread may hold one."""
+    """The state of the control topic. It is immutable, so any thread may hold one."""
 
     newest: Manifest | None = None
     write_once: tuple[InputTopic | Fills, ...] = ()

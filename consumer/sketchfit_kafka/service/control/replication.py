@@ -1,4 +1,4 @@
-"""How many brokers hold the service's topics: what we ask for, and which topics have less."""
+"""Replication of the service's topics: what we ask for, and warnings when a topic has less."""
 
 import logging
 import time
@@ -21,7 +21,7 @@ def offers(output: Output) -> list[tuple[int, dict[str, str]]]:
 
 
 class ReplicationAudit:
-    """Warns of topics that are weaker than a new one would be, and notices when they are mended."""
+    """Warns of topics with less replication than we would ask for, and checks again each minute."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
@@ -67,5 +67,5 @@ def _settings(output: Output, replicas: int) -> dict[str, str]:
 
 
 def _in_sync(output: Output, replicas: int) -> int:
-    """Unless set, two where that still lets one broker be down."""
+    """The value for min.insync.replicas. By default 2, if one broker can then still be down."""
     return min(output.min_in_sync_replicas or (2 if replicas > 2 else 1), replicas)

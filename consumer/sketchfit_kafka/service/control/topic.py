@@ -42,14 +42,14 @@ class Control:
             self._tail.close()
 
     def refresh(self, wait: float = 0) -> int:
-        """Take in what has arrived, and return the offset up to which the view now reaches."""
+        """Read what has arrived, and return the offset that the view now reaches."""
         with self._lock:
             try:
                 while (message := self._tail.poll(wait)) is not None:
                     self._take(message.value() or b"", message.offset())
                     wait = 0
             except OutOfRangeError:
-                # Its oldest records are never compacted away, so this view is of another log.
+                # Compaction never moves this topic's start, so the topic itself must have changed.
                 raise SketchfitError(
                     f"{self._topic} was emptied or replaced while it was in use; start again"
                 ) from None

@@ -20,7 +20,7 @@ class Health:
         self._heartbeats: dict[tuple[str, int], Heartbeat] = {}  # by role and thread
 
     def set(self, source: str, *causes: Cause) -> None:
-        """Replace what one part of the service has to report. No causes means that it is well."""
+        """Replace what one part of the service reports. With no causes, that part is healthy."""
         if self._by_source.get(source, ()) == causes:
             return
         with self._lock:
@@ -40,7 +40,7 @@ class Health:
         self._heartbeats[key].beat()
 
     def reset_heartbeats(self) -> None:
-        """Kafka has just failed. A client can block meanwhile, and no restart would mend that."""
+        """Call when Kafka fails. That can block any thread, and a restart would not help."""
         for heartbeat in self._heartbeats.values():
             heartbeat.beat()
 
@@ -55,7 +55,7 @@ class Health:
         return list(self._by_name().values())
 
     def unhealthy(self) -> list[Cause]:
-        """Only what a restart might mend."""
+        """The causes that fail /healthz, which are those that a restart might mend."""
         return [cause for cause in self.unready() if cause.name == "stalled"]
 
     def _stuck(self) -> list[Cause]:

@@ -3,12 +3,12 @@
 import threading
 import time
 
-_LONGEST_COMPUTATION = 10  # times the patience
+_LONGEST_COMPUTATION = 10  # a thread that is using the processor gets this many timeouts
 _BUSY_CPU_SECONDS = 0.5
 
 
 class Heartbeat:
-    """Make it on the thread that is to be watched."""
+    """Create it on the thread to be watched, since it reads that thread's CPU clock."""
 
     def __init__(self) -> None:
         has_thread_clocks = hasattr(time, "pthread_getcpuclockid")
@@ -22,7 +22,7 @@ class Heartbeat:
         self._beat = time.monotonic()
 
     def has_stopped(self, timeout: float) -> bool:
-        """Ask often. A thread that computes gets longer, or a large solve could never end."""
+        """Call this often. A busy thread gets longer, or a large solve would count as hung."""
         now, used = time.monotonic(), self._used()
         if used > self._cpu_seconds + _BUSY_CPU_SECONDS:
             self._cpu_seconds, self._computed = used, now

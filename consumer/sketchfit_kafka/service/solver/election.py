@@ -1,4 +1,4 @@
-"""The role that one copy has: add up the deltas, checkpoint the sum and publish its model."""
+"""Electing the one copy that is the solver, and running its `Leader` while it is."""
 
 import logging
 import threading
@@ -23,7 +23,7 @@ class Solver:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._leader_partition = Partition(context.cluster.config.topics.deltas, 0)
-        self._deposed = threading.Event()  # a new one for each time that we are elected
+        self._deposed = threading.Event()  # each term as leader gets a new event
         self._deposed.set()
 
     def elect(self, stop: threading.Event) -> None:
@@ -54,7 +54,8 @@ class Solver:
                     log.info("fenced as the solver; nothing of that write was kept")
                 else:
                     health.set("solver", unavailable(self._context.cluster, error))
-                # Long enough to hear of a lost election, and so not to fence the winner back.
+                # Wait to learn whether we lost the election. Starting again at once would fence the
+                # winner.
                 stop.wait(RETRY_SECONDS)
             finally:
                 self._context.metrics.solver = None
@@ -73,7 +74,7 @@ class Solver:
             cluster, group, [self._leader_partition.topic], "cooperative-sticky", on_change
         )
         try:
-            # A hung solver gives up its seat, so that another copy can take over.
+            # A hung solver leaves the group, so that another copy can take over.
             while not stop.is_set() and not health.is_stuck("solver"):
                 member.poll(0.1)
                 if member.has_joined:

@@ -23,7 +23,8 @@ from sketchfit_kafka.service.state.replay import Replay
 
 log = logging.getLogger("sketchfit.solver")
 
-_TRANSACTION_SECONDS = 60  # a checkpoint can be large, and our successor need not wait this out
+# Long, because a checkpoint can be large. The next leader aborts it by fencing, and does not wait.
+_TRANSACTION_SECONDS = 60
 _STATUS_SECONDS = 5
 _POLL_SECONDS = 0.05
 # Other work pauses this long for each solve, so that a quick one is neither slowed by sharing
@@ -41,8 +42,8 @@ class Leader:
         self._draft: Draft | None = None
         self._shutdown_deadline = math.inf
         self._generation: str | None = None
-        self._last_attempt: object = None  # the situation at the last try to publish
-        # Fence first: after this, nothing that we read can be overtaken by a predecessor.
+        self._last_attempt: object = None  # `_model_inputs` when we last tried to publish
+        # Fence the last leader first, so that it cannot write after we have read its state.
         transactions = Transactions(
             cluster.clients, f"{config.name}.solver", context.message_bytes, _TRANSACTION_SECONDS
         )
@@ -69,7 +70,7 @@ class Leader:
             while not self._stop.is_set():
                 self._check()
                 self._publish_when_solved(0)
-                # A try with no rows costs nothing, and must not put off the first model.
+                # An attempt with no rows costs nothing, so it must not delay the first model.
                 if self._may_solve() and (not self._ledger.rows or solves.take()):
                     self._catch_up()
                     self._begin_draft()
@@ -79,7 +80,7 @@ class Leader:
                 if self._is_unsaved() and checkpoints.take():
                     self._writer.checkpoint()
                 if self._ledger.epoch != self._writer.status.epoch or statuses.take():
-                    self._replay.catch_up()  # which fails if its reader has silently got stuck
+                    self._replay.catch_up()  # raises if the consumer is silently stuck
                     self._writer.write_status(self._paused())
                 self._wait_for_work()
             self._shut_down()
@@ -104,10 +105,10 @@ class Leader:
         self._replay.catch_up()
         ledger, status = self._ledger, self._writer.status
         ledger.rewind_if_behind(status.epoch, flat(status.offsets))
-        # So that neither the file that it began from nor the reason for a rewind is needed again.
+        # Checkpoint now, so that a restart needs no `start_from` file and knows of the rewind.
         if self._writer.checkpointed is None or ledger.rewinding:
             self._writer.checkpoint()
-        # A try that finds nothing new would put the first real one off by a whole period.
+        # If the last model is current, an attempt now would only delay the next by a period.
         if self._publisher.is_current(ledger, self._warnings()) and not (
             status.paused or self._obstacle()
         ):
@@ -130,7 +131,7 @@ class Leader:
         return self._publisher.obstacle(self._ledger) or refilling
 
     def _paused(self) -> Cause | None:
-        """The cause for the status. One that has passed stays until a model is on its way."""
+        """The cause for the status. One that has passed is cleared by a model or a slow solve."""
         last = self._writer.status.paused
         has_passed = (
             self._context.solve_thread.busy_since and last and last.name not in SOLVE_CAUSES
@@ -164,7 +165,7 @@ class Leader:
         self._writer.checkpoint()
 
     def _catch_up(self) -> None:
-        self._replay.catch_up()  # so that no model lacks a delta which an open transaction hides
+        self._replay.catch_up()  # waits for open transactions, which may hide committed deltas
         self._context.control.catch_up()
         self._check()
 
@@ -211,7 +212,7 @@ class Leader:
 
 
 class _Schedule:
-    """Due at once, and then a period after each time that the work began."""
+    """Work that is due at once, and then `seconds` after each time that it began."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds

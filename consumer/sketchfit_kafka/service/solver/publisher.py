@@ -1,4 +1,4 @@
-"""Deciding whether the ledger should become a model, and solving it."""
+"""Deciding whether a new model is due, and making it from a snapshot of the ledger."""
 
 import logging
 from collections.abc import Sequence
@@ -41,7 +41,10 @@ class Draft(NamedTuple):
 
 
 def options_text(options: Solve, half_life: float | None) -> str:
-    """Later options are written only where set, so that an upgrade does not look like a change."""
+    """The options as text, to notice a change. New ones are left out at their defaults.
+
+    Otherwise an upgrade that adds an option would look like a change.
+    """
     given = msgspec.structs.asdict(options) | {"every_seconds": 1}
     written = {
         name: value
@@ -77,12 +80,12 @@ class Publisher:
         )
 
     def outdate(self) -> None:
-        """The sketch has changed, though its offsets have not."""
+        """Make a new model due, because the sketch has changed though its offsets have not."""
         if self.published:
             self.published = msgspec.structs.replace(self.published, options="")
 
     def obstacle(self, ledger: Ledger) -> Cause | None:
-        """A model is never older than the one that it replaces."""
+        """Why the ledger must not be published yet. No model may cover less input than the last."""
         if ledger.rewinding:
             return ledger.rewinding
         floor = flat(self.published.offsets) if self.published else self._floor

@@ -1,7 +1,9 @@
-"""Keeping a sample of upserts true and full.
+"""Deciding when a sample of upserts must be refilled, by folding its topic again.
 
-It may hold erased rows if Kafka removed tombstones before they were read. It starves when most rows
-are deleted, since thresholds only rise. A table's topic holds the cure for both.
+There are two reasons:
+
+1. It may hold erased rows, if Kafka compacted tombstones away before they were read.
+2. It is starved: most of its rows were deleted, and its thresholds never fall to let more in.
 """
 
 import logging
@@ -29,31 +31,29 @@ log = logging.getLogger("sketchfit.solver")
 
 # Assumed of a topic whose settings we may not read. A day is Kafka's default.
 _ASSUMED_SETTINGS = {"cleanup.policy": "compact,delete", "delete.retention.ms": "86400000"}
-_STARVED = 0.25  # of the room that a label has in the sample
-_STILL_FALLING = 0.98
+_STARVED = 0.25  # a label is starved below this share of its room in the sample
+_STILL_FALLING = 0.98  # a sample below this share of its last size is still being deleted from
 _LEAST_BACKOFF_SECONDS = 30
-_BACKOFF_FACTOR = 10  # of refilling
+_BACKOFF_FACTOR = 10  # after a refill, wait this many times as long as it took
 
 
 class Refiller:
-    """Call `is_due` often. When it returns True, say `cause` and call `refill`."""
+    """Call `is_due` often. When it returns True, report `reason` and call `refill`."""
 
     def __init__(self, cluster: Cluster, view: View, ledger: Ledger) -> None:
         self._cluster, self._view, self._ledger = cluster, view, ledger
         self._period = min(max(2 * cluster.config.input.commit_seconds, 1), 60)
         self._retention = math.inf  # of tombstones, in seconds
         self._starts: Offsets = {}  # where a refill would read from
-        self._obstacle: str | None = None  # to a refill
-        self._last_inspection: tuple[float, Offsets] = (
-            self._inspect_input()
-        )  # the input's ends at some time
+        self._obstacle: str | None = None  # why a refill is impossible
+        self._last_inspection = self._inspect_input()
         self._suspect_since = math.inf
         self._starved_to: int | None = None
         self._backoff_until, self._backoff = 0.0, 0.0
 
     @property
     def cause(self) -> Cause | None:
-        """Why the last model must stay."""
+        """Why publishing must wait for a refill, if it must."""
         if not (self._may_hold_erased_rows() and self._may_refill()):
             return None
         return _refilling(
@@ -63,11 +63,11 @@ class Refiller:
 
     @property
     def reason(self) -> Cause:
-        """Of the refill that is due."""
+        """Why the refill that is due is needed."""
         return self.cause or _refilling("most sampled rows have been deleted")
 
     def is_unsaved(self, saved: RefillState | None) -> bool:
-        """An idle service must store that it kept up, or a restart would think otherwise."""
+        """Whether a checkpoint must record that we kept up. A restart would assume otherwise."""
         return (
             saved is None
             or self._refill_state.caught_up_at - saved.caught_up_at > self._retention / 4
@@ -95,7 +95,7 @@ class Refiller:
             )
 
     def is_due(self) -> bool:
-        """Note how far the ledger has come. True when a refill is due."""
+        """Whether to refill now. Also tells the ledger when it has caught up with the input."""
         inspected_at, ends = self._last_inspection
         if self._may_hold_erased_rows():
             self._suspect_since = min(self._suspect_since, time.time())
@@ -103,7 +103,7 @@ class Refiller:
             return False
         self._last_inspection = self._inspect_input()
         if self._may_hold_erased_rows():
-            # Only from the input's end, or the workers would come upon the same gaps again.
+            # Wait until the ledger reaches the input's end, or workers would meet more gaps.
             return inspected_at >= self._suspect_since and self._may_refill()
         self._suspect_since = math.inf
         self._ledger.note_caught_up(inspected_at)
@@ -115,12 +115,12 @@ class Refiller:
         starts = {each: self._starts.get(each, 0) for each in ledger.offsets}
         found = rescan(self._cluster, ledger.panes, starts, ledger.offsets, on_wait)
         self._last_inspection = self._inspect_input()
-        if self._obstacle:  # it arose meanwhile
+        if self._obstacle:  # it arose during the rescan
             return
         now = time.time()
         self._starved_to, self._suspect_since = _starved_size(found.panes), math.inf
         ledger.refill(found.panes, found.begun, now if found.was_compacted else 0, self._starved_to)
-        # Ever longer while refills follow each other, so that no cause can keep the solver at it.
+        # Back off. The wait doubles while refills keep being needed.
         is_repeat = started < self._backoff_until + self._backoff
         least = max(_LEAST_BACKOFF_SECONDS, _BACKOFF_FACTOR * (now - started))
         self._backoff = max(least, 2 * self._backoff * is_repeat)
@@ -133,7 +133,10 @@ class Refiller:
         return self._ledger.refill_state
 
     def _may_hold_erased_rows(self) -> bool:
-        """An unread tombstone is newer than `caught_up_at`, and leaves a gap when it is removed."""
+        """Whether a tombstone may have been compacted away unread.
+
+        It would have been written after `caught_up_at`, kept for the retention, and left a gap.
+        """
         return self._refill_state.gap_at - self._refill_state.caught_up_at > self._retention
 
     def _may_refill(self) -> bool:
@@ -150,6 +153,7 @@ class Refiller:
         return would_help and before is not None and size >= _STILL_FALLING * before
 
     def _inspect_input(self) -> tuple[float, Offsets]:
+        """Note what a refill could read. Return the time, and the input's end offsets then."""
         cluster, view, inspected_at = self._cluster, self._view, time.time()
         present = cluster.describe(cluster.config.input.topics)
         partitions = [each for info in present.values() for each in info.partitions]

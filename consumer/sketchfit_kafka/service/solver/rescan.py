@@ -23,13 +23,13 @@ _REMEMBERED_IDS = 1 << 21
 class Rescanned(NamedTuple):
     panes: Panes
     begun: float  # when the reading that made the panes began
-    was_compacted: bool  # meanwhile, so that it may have seen a row and missed its tombstone
+    was_compacted: bool  # during the rescan, so it may have read a row but not its tombstone
 
 
 def rescan(
     cluster: Cluster, last: Panes, starts: Offsets, ends: Offsets, on_wait: Callable[[], object]
 ) -> Rescanned:
-    """Read twice: first to learn how each id ends, and then to fold only what lasts."""
+    """Read twice: first to learn each id's final state, then to fold only what may be final."""
     decoder, states, messages = Decoder(cluster.config), LastStates(_REMEMBERED_IDS), 0
 
     def batches() -> Iterator[Batch]:

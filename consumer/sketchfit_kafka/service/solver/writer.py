@@ -69,7 +69,7 @@ class LeaderWriter:
             self._write(chunks, self._ledger.rewinding or self.status.paused, saved)
         self.checkpointed = checkpoint
         metrics.count_written("checkpoints", len(data))
-        # Only now that the new one is whole.
+        # Trim only after the new checkpoint is committed.
         self._trim(topics.checkpoints, saved.offset)
         self._trim(topics.deltas, checkpoint.resume)
 
@@ -98,7 +98,7 @@ class LeaderWriter:
             record = outgoing(self._cluster, status)
             self._transactions.commit([*messages, record])
             self._context.metrics.count_written("control", len(record.value or b""))
-            # A rewind can be over before any copy has read that it began.
+            # Log it here, because a rewind can end before any copy has seen it in the status.
             if status.epoch != self.status.epoch and ledger.rewinding:
                 log.warning("epoch %d: %s", status.epoch, ledger.rewinding.detail)
             self.status = status

@@ -1,7 +1,8 @@
-"""How a worker's census reaches the solver: as a message of its own, just before its delta.
+"""Sending a worker's census, its counts of missing and unlisted values, to the solver.
 
-It is no part of the sketch, and need not be exact. After a rewind or a failover some rows are
-counted twice, which hardly moves a share. Copies that know of no census pass its message by.
+It travels as a message of its own, just before the delta, and earlier releases ignore it. It is not
+part of the sketch and need not be exact: after a rewind or a failover some rows are counted twice,
+which hardly changes a share.
 """
 
 import msgspec
@@ -10,7 +11,7 @@ from confluent_kafka import Message
 from sketchfit.features.census import Census
 from sketchfit_kafka.kafka.transactions import Outgoing, leaves_room
 
-_KEY = b"census"  # no chunk's key is so short
+_KEY = b"census"  # shorter than any chunk's key, so the two cannot be confused
 
 
 class _CensusMessage(msgspec.Struct):
@@ -19,7 +20,7 @@ class _CensusMessage(msgspec.Struct):
 
 
 def fitting(census: Census, message_bytes: int) -> Census:
-    """An empty one, rather than one that could make a message too large to write."""
+    """The census, or an empty one if it could make a message too large to write."""
     return census if leaves_room(census, message_bytes) else Census()
 
 

@@ -1,4 +1,4 @@
-"""Which partitions a few ids have come through. Upserts have an order only within one."""
+"""Noticing ids that come through several partitions, where upserts have no order."""
 
 from collections.abc import Iterable
 from typing import Annotated
@@ -11,12 +11,13 @@ from sketchfit.utils.arrays import Hashes, Integers
 _TRACKED_KEYS = 64
 SEVERAL = -1
 
-# From the lowest hashes of ids, which are a uniform sample of them, to a partition or SEVERAL.
+# Maps a key to its partition, or to SEVERAL. Only the lowest keys are tracked, which are a uniform
+# sample of the ids because keys are hashes.
 KeyPartitions = Annotated[dict[Annotated[int, Meta(ge=0)], int], Meta(max_length=_TRACKED_KEYS)]
 
 
 def tracked_rows(key_partitions: KeyPartitions, keys: Hashes) -> Integers:
-    """The places of the keys that are low enough to be among the homes."""
+    """The indices of the keys that are low enough to be tracked."""
     if len(key_partitions) == _TRACKED_KEYS:
         return np.flatnonzero(keys <= np.uint64(max(key_partitions)))
     return np.flatnonzero(np.isin(keys, np.unique(keys)[:_TRACKED_KEYS]))
@@ -25,7 +26,7 @@ def tracked_rows(key_partitions: KeyPartitions, keys: Hashes) -> Integers:
 def with_sightings(
     key_partitions: KeyPartitions, sightings: Iterable[tuple[int, int]]
 ) -> KeyPartitions:
-    """The homes, once these keys have been seen in these partitions."""
+    """The mapping after seeing these pairs of a key and a partition."""
     merged = dict(key_partitions)
     for key, partition in sightings:
         merged[key] = partition if merged.get(key, partition) == partition else SEVERAL

@@ -1,4 +1,4 @@
-"""The sketch with the offsets that it covers. Exactly-once rests on `Ledger.add`."""
+"""The sketch with the input offsets that it covers. `Ledger.add` makes it exactly-once."""
 
 import time
 from dataclasses import dataclass, field
@@ -32,10 +32,10 @@ class Ledger:
     offsets: Offsets = field(default_factory=dict)
     topic_ids: dict[str, str] = field(default_factory=dict)
     epoch: int = 0
-    rewinding: Cause | None = None  # until a worker has followed
+    rewinding: Cause | None = None  # set until a delta of the new epoch is added
     skipped: int = 0  # lost offsets that an operator chose to go on without
     refill_state: RefillState | None = None  # only with upserts
-    census: Census = field(default_factory=Census)  # of the input; the status keeps it
+    census: Census = field(default_factory=Census)  # stored in the status, not in checkpoints
     revision: int = 0  # rises when the panes change
 
     @property

@@ -1,4 +1,4 @@
-"""The ledger as Kafka holds it: the newest whole checkpoint, then every later delta."""
+"""Rebuilding the ledger from Kafka: the newest intact checkpoint, then every later delta."""
 
 import logging
 from collections import deque
@@ -126,7 +126,8 @@ class Replay:
         topic = self._cluster.config.topics.checkpoints
         # Only the solver writes here, so an open transaction hides nothing that is committed.
         first, end = self._cluster.first(topic), self._cluster.end(topic, stable=True)
-        # Earlier ones matter only if the newest is damaged, and pile up where we may not trim.
+        # Try the newest checkpoint first. Earlier ones are needed only if it is damaged, and there
+        # can be many when we may not trim the topic.
         for start in sorted({max(first, min(newest_from, end)), first}, reverse=True):
             for assembled in reversed(self._checkpoints(topic, start, end)):
                 where = f"the checkpoint at offset {assembled.first} of {topic}"

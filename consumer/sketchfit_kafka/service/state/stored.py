@@ -17,7 +17,7 @@ FORMAT = 2  # the newest; a record is written in the oldest that can hold its up
 
 
 class Range(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """The offsets from `start` up to `end` of a partition that the service reads from `origin`."""
+    """The offsets from `start` up to `end` of a partition. The service began it at `origin`."""
 
     topic: str
     topic_id: str
@@ -28,7 +28,7 @@ class Range(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Delta(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """A worker's "fold", or an operator's order: to "rewind", or to "skip" lost ranges."""
+    """A worker's "fold", or an operator's command to "rewind" or to "skip" lost ranges."""
 
     generation: str
     epoch: Count
@@ -40,11 +40,11 @@ class Delta(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaul
 
 
 class RefillState(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """What tells whether a sample of upserts can still be trusted. Times are the solver's."""
+    """What decides whether a sample of upserts needs a refill. Times are by the solver's clock."""
 
     caught_up_at: float  # all input that existed then is folded, and none was missed
     gap_at: float = 0  # when a delta last had gaps
-    refilled_to: Count | None = None  # what a refill left, if that was still too little
+    refilled_to: Count | None = None  # the sample's size after a refill, if still starved
     key_partitions: KeyPartitions = msgspec.field(default_factory=dict, name="homes")
 
 

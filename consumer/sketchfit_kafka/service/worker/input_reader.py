@@ -30,7 +30,7 @@ class Fetched(NamedTuple):
 
 
 class LostPositionError(OutOfRangeError):
-    """Retention has passed the position in this partition, or its log was cut back before it."""
+    """The position in this partition is gone, through retention or the log's truncation."""
 
     def __init__(self, error: KafkaError, partition: Partition) -> None:
         super().__init__(error)
@@ -38,7 +38,7 @@ class LostPositionError(OutOfRangeError):
 
 
 class InputReader:
-    """With `leader_epochs`, the brokers first confirm that the log still leads up to `starts`."""
+    """With `leader_epochs`, the brokers first check that no log was truncated before `starts`."""
 
     def __init__(
         self, clients: Clients, starts: Offsets, leader_epochs: LeaderEpochs | None = None
@@ -98,7 +98,7 @@ class InputReader:
         if error.code() == KafkaError._PARTITION_EOF:
             partition, end = partition_of(event), event.offset() or 0
             if end > self.positions[partition]:
-                # Past markers, whose epoch only the client has seen.
+                # We passed transaction markers, and only the consumer knows their leader epoch.
                 [seen] = self._consumer.position([TopicPartition(*partition)])
                 self._move(partition, end, seen.leader_epoch if seen.offset == end else None)
             log.debug("read to the end of %s, at %d", partition, self.positions[partition])

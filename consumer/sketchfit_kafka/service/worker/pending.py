@@ -20,7 +20,7 @@ from sketchfit_kafka.service.worker.input_reader import Fetched
 from sketchfit_kafka.service.worker.live_loss import losses_on
 
 MOST_BYTES = 96 << 20
-_REJECTION_BYTES = 4096  # more than its headers take, so that their number is bounded too
+_REJECTION_BYTES = 4096  # charged for each rejection, so that their number is bounded too
 
 
 class PendingDelta:
@@ -88,7 +88,7 @@ def range_of(view: View, partition: Partition, start: int, end: int) -> Range:
 
 
 def stamp(generation: str, epoch: int, offset: int) -> str:
-    """Kept beside a group offset. One that was reset, or is from before a rewind, differs."""
+    """Metadata for a committed offset. It no longer matches after a reset or a rewind."""
     return f"{generation}:{epoch}:{offset}"
 
 

@@ -46,7 +46,7 @@ def view_for(cluster: Cluster, control: Control, partitions: Collection[Partitio
 def starts_of(
     member: Consumer, view: View, partitions: Collection[Partition]
 ) -> tuple[Offsets, LeaderEpochs]:
-    """The group's offsets where a worker of this epoch wrote them, and the sketch's elsewhere."""
+    """Where to start: the group's offset if it is from this epoch, and else the sketch's."""
     status, starts = view.status, {}
     reached = flat(status.offsets)
     committed = member.committed([TopicPartition(*each) for each in partitions], _COMMITTED_SECONDS)
@@ -64,7 +64,7 @@ def starts_of(
 def leader_epochs_at(
     offsets: Offsets, committed: Iterable[TopicPartition], view: View
 ) -> LeaderEpochs:
-    """What the group has kept of these very offsets, from this generation's reading of them."""
+    """The leader epochs that this generation committed with exactly these offsets."""
     return {
         partition: found.leader_epoch
         for found in committed

@@ -1,4 +1,4 @@
-"""Messages that cannot be used: passing them on, and stopping when there are too many."""
+"""Sending unusable messages to the dead-letter topic, and halting when there are too many."""
 
 import logging
 import time

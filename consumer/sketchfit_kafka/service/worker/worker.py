@@ -36,7 +36,8 @@ log = logging.getLogger("sketchfit.worker")
 
 # A killed worker's open transaction holds up the solver for this long.
 _TRANSACTION_SECONDS = 10
-# How long the solver may stay silent about a commit before an empty delta asks it again.
+# If the status lacks our last commit after this long, an empty delta is sent, so that the solver
+# notices a lost one.
 _REMINDER_SECONDS = 15
 # After so many timeouts in a row the group's client is replaced too, in case it is the stuck one.
 _MOST_TIMEOUTS = 3
@@ -78,7 +79,8 @@ class Worker:
                     self._step(stop)
             self._commit_before_leaving()
         finally:
-            # First, since a client that is closing may have left its group before it says so.
+            # Abandon first. Closing revokes our partitions, which would commit the delta after the
+            # client may have left its group.
             self._abandon()
             self._member.close()
 
@@ -101,8 +103,8 @@ class Worker:
 
     def _begin(self) -> None:
         partitions = self._member.partitions
-        # A new producer settles a commit of ours whose outcome was unknown. The old one would also
-        # go on asking the group's last coordinator, whose loss may be why we begin again.
+        # A new producer completes or aborts any commit of ours whose outcome was unknown. It also
+        # looks up the group's coordinator again, which may have failed.
         self._transactions = Transactions(
             self._cluster.clients, self._id, self._context.message_bytes, _TRANSACTION_SECONDS
         )
@@ -144,7 +146,7 @@ class Worker:
         position, first = pending.ends[partition], self._cluster.firsts([partition])[partition]
         if position >= first:
             return positions.cut_back(partition, position)
-        self._commit(pending)  # what it holds could not be read again
+        self._commit(pending)  # its input may be gone too, so it could not be folded again
         return positions.removed(partition, position, first)
 
     def _commit_if_needed(self, pending: PendingDelta) -> None:
@@ -179,7 +181,7 @@ class Worker:
 
     def _next_delta(self, last: PendingDelta, begun: float) -> None:
         view = self._context.control.view
-        # An outdated delta is kept so, for `_step` to notice.
+        # After a rewind or a rebuild, keep the old view so that `_step` sees the change.
         self._pending = PendingDelta(
             last.view if _is_outdated(last.view, view) else view, last.ends
         )

@@ -1,4 +1,4 @@
-"""The update kinds: what an update says of a row, and so what a sketch can keep of it."""
+"""The update kinds. What an update tells about a row decides what a sketch can keep of it."""
 
 from typing import Literal
 

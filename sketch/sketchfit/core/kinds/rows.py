@@ -1,4 +1,4 @@
-"""Whole rows, inserted and deleted. A delete brings the row as it stood."""
+"""Whole rows, inserted and deleted. A delete carries the row's last values."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from sketchfit.utils.arrays import Floats, Integers
 
 
 class Rows(Kind):
-    """An entry's cells are one row, named by its digest. Its count says how many there are."""
+    """An entry holds one row and a hash of its values. Its count is the number of copies."""
 
     def buckets(self, size: int) -> int:
         return size // 10

@@ -18,22 +18,24 @@ if TYPE_CHECKING:
 
 
 class Upserts(Rows):
-    """With no old row to subtract there can be no sums, so the sample is the whole sketch.
+    """A delete brings no old row to subtract, so no sums are kept: the sketch is only a sample.
 
-    Whether a row is sampled depends only on its id, its content and the thresholds, and it is
-    found by its id. So the sample is always the table's rows that pass the thresholds.
+    Whether a row is sampled depends only on its id, its values and the thresholds, and a sampled
+    row can be found by its id. So the sample is always exactly the table's rows that pass the
+    thresholds.
     """
 
     format = 2
     is_linear = False
-    # With no totals to calibrate to, common rows make most of the noise, so they get more room.
+    # Other kinds correct their samples with exact totals. Without those, most of the sampling error
+    # comes from the common columns, so they get more room.
     breadth_power = 1 / 3
 
     def buckets(self, size: int) -> int:
         return 0
 
     def pattern_groups(self, size: int) -> int:
-        # More gain little, and every delta and status carries their thresholds.
+        # More groups would gain little, and every delta and status carries their thresholds.
         return min(size // 64, 256)
 
     def require_method(self, method: str) -> None:
