@@ -13,7 +13,7 @@ from tests.support.three_brokers import ThreeBrokers
 from tests.support.waiting import eventually
 
 COPIES = 3
-# How many of each in fifty.
+# How often each kind occurs in fifty faults.
 OF_COPIES = {
     "kill_solver": 8,
     "kill_worker": 8,
@@ -33,7 +33,7 @@ def schedule(kinds: list[str], draw: random.Random) -> Iterator[str]:
 
 
 def aim(service: Deployment) -> None:
-    """Wait a little for some worker to be inside a transaction, which chance seldom hits."""
+    """Wait briefly for a worker to be inside a transaction, which a random strike seldom hits."""
     deltas, cluster, give_up = service.config.topics.deltas, service.cluster, time.monotonic() + 2
     with suppress(KafkaException):
         while cluster.end(deltas) <= cluster.end(deltas, stable=True):

@@ -84,7 +84,7 @@ class Models(threading.Thread):
         return next((each for each in self.arrivals if each.created > moment), None)
 
     def first_past(self, offsets: dict[int, int]) -> Arrival | None:
-        """The first that holds, of every partition, input sent after these offsets."""
+        """The first model that includes input past these offsets in every partition."""
 
         def is_past(arrival):
             return all(arrival.offsets.get(each, 0) > offset for each, offset in offsets.items())

@@ -1,4 +1,4 @@
-"""One service in a soak: its copies, its input, and the record of how it bore each fault."""
+"""One service in a soak: its copies, its input, and how it recovered from each fault."""
 
 import os
 import random
@@ -59,7 +59,7 @@ class Subject:
         self._survive(Struck(kind, moment, failover, self._input_ends(), os.getloadavg()[0]))
 
     def finish(self) -> bool:
-        """Print what became of it. True if all is as promised."""
+        """Print the results. True if every guarantee held."""
         service, models = self.service, self._models
         self._feed.finish()
         last = service.caught_up(600)

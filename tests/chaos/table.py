@@ -43,7 +43,7 @@ class Table:
         return messages + (self._add(others) if self._kind == "cells" else self._update(others))
 
     def sketch(self, settings: Settings) -> SketchState:
-        """The fold of the rows that are left, which owes nothing to the messages."""
+        """The sketch of the rows that are left, made without the messages."""
         state, live = SketchState(settings), np.flatnonzero(self._is_live)
         for ids in np.array_split(live, 1 + len(live) // _ROWS_A_FOLD):
             keys, rows = hash_ids(ids.tolist(), settings.seed), self._rows[ids]

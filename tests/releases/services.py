@@ -9,7 +9,7 @@ KINDS = {
     for updates in ("rows", "cells", "upserts")
     for suffix, window in (("", {}), ("-window", {"window": WINDOW}))
 }
-# The other saved upserts have no thresholds for patterns.
+# In `format-2`, only these upserts have thresholds for patterns.
 KINDS["patterns"] = {"input": {"updates": "upserts"}, "sketch": {"size": 128}}
 KINDS["curves"] = {
     "input": {"updates": "rows"},
@@ -21,7 +21,7 @@ SCORED_ROWS = [[1, -2, 0.5], [0, 3, -1], [-40, 40, 25]]
 
 
 class History:
-    """Mixed updates whose rows arrive a pane's length for each call, so a window moves on."""
+    """Mixed updates. Each call's new rows are one pane later, so a window moves on."""
 
     def __init__(self, kind: str) -> None:
         self._kind, self._traffic = KINDS[kind], Traffic()

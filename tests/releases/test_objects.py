@@ -1,6 +1,6 @@
 """Users keep classifiers and models with joblib or pickle, which name classes by their modules.
 
-sketchfit itself never unpickles. These samples are our own, written by `objects.py`.
+sketchfit never unpickles what users give it. These samples are our own, written by `objects.py`.
 """
 
 import json

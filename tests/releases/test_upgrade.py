@@ -12,7 +12,7 @@ from tests.releases.services import KINDS, History
 from tests.support.processes import run
 from tests.support.waiting import eventually
 
-# A killed copy's place is free sooner. This is the least that a broker allows by default.
+# So that a killed copy is replaced sooner. This is the least that a broker allows by default.
 QUICK_TAKEOVER = {"session.timeout.ms": 6000}
 
 

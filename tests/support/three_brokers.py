@@ -109,7 +109,7 @@ class ThreeBrokers:
         servers = self[asking].bootstrap_servers if asking else self.bootstrap_servers
 
         def known() -> ClusterMetadata | None:
-            # A new client each time, which asks whom we name and not whom it has learnt of.
+            # A new client each time, so that it asks the brokers we name and not ones it remembers.
             admin = AdminClient({"bootstrap.servers": servers, "log_level": 0})
             with suppress(KafkaException):
                 metadata = admin.list_topics(timeout=3)

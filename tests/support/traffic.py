@@ -13,7 +13,7 @@ from sketchfit.core.updates import Updates
 
 
 class Traffic:
-    """Keeps the table that its messages describe, so the expected sketch owes nothing to them."""
+    """Keeps the table that its messages describe, to make the expected sketch without them."""
 
     def __init__(self, features: Sequence[str] = ("a", "b", "c"), seed: int = 0) -> None:
         self.features = features

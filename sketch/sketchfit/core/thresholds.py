@@ -141,7 +141,7 @@ def raised(
 def _by_priority(
     candidates: Candidates, width: int, is_shared: bool
 ) -> tuple[Integers, Integers, Integers]:
-    """Rule, grade and entry of each claim, by rule and then by falling priority |x| / u."""
+    """Rule, grade and entry of each candidate, by rule and then by falling priority |x| / u."""
     grades = (candidates.sizes / candidates.uniforms).astype(np.float32).view(np.int32) >> 8
     packed = (candidates.rules % width if is_shared else candidates.rules).astype(np.int64)
     packed <<= _GRADE_BITS

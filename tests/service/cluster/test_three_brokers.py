@@ -13,7 +13,7 @@ from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.timeout(900)
 
-# With room for a busy machine. `make chaos` holds the service to 30 s.
+# This allows for a busy machine. `make chaos` holds the service to 30 s.
 RESUME_SECONDS = 90
 
 

@@ -72,7 +72,7 @@ class RiggedProducer(Producer):
             super().produce(topic, value, *others, **options)
 
     def send_offsets_to_transaction(self, *arguments):
-        # Offsets that alone go missing are only missed once the worker has to read them back.
+        # Lost offsets matter only when the worker reads them back, so make its commit time out too.
         self.times_out = self.reach("offsets") == "lose"
         if not self.times_out:
             super().send_offsets_to_transaction(*arguments)

@@ -45,7 +45,7 @@ class Trap:
         eventually(self._sprung.exists, 90, "the trap to spring")
 
     def release(self) -> None:
-        """Waits for it first: one that sprang after its release would hold for good."""
+        """Waits for the trap first, since one that sprang after its release would hold for ever."""
         self.wait()
         self._sprung.unlink()
 

@@ -78,7 +78,7 @@ def test_records_of_many_chunks_survive_a_death_between_them_and_compaction(make
 
 
 def first_offset_from(service, topic, offset):
-    """Of the next message that is physically there, committed or not."""
+    """The offset of the next message that is physically there, committed or not."""
     settings = {"group.id": service.name + ".probe", "isolation.level": "read_uncommitted"}
     consumer = Consumer(service.config.kafka | settings | {"enable.auto.commit": False})
     try:
