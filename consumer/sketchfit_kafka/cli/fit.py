@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
 
@@ -181,8 +180,7 @@ def _fold(reader: RowReader, panes: Panes) -> int:
         for rows in reader.rows():
             # Loading the kernels pays off only for a long file, so judge by its expected size.
             expected = (position + len(rows.places)) / max(rows.share_read, 1e-9)
-            if compiled.worthwhile(int(expected) * len(panes.settings.features)):
-                import_module("sketchfit.core.kernels")
+            compiled.expect(int(expected) * len(panes.settings.features))
             for _, updates, times in rows.changes:
                 panes.fold(updates, times)
             position += len(rows.places)

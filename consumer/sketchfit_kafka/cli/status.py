@@ -20,7 +20,7 @@ _RECENT = timedelta(seconds=20)  # a model this new shows that the service is at
 class _Progress(msgspec.Struct):
     topic: str
     partition: int
-    sketch: int  # the next offset to fold, by the solver's last word
+    sketch: int  # the next offset to fold, according to the solver's last status
     group: int | None
     end: int
     lag: int
@@ -36,13 +36,14 @@ class _Checkpoint(msgspec.Struct):
     created: datetime
 
 
-class _Report(msgspec.Struct):
+class _StatusReport(msgspec.Struct):
     name: str
     copies: int  # in the consumer group
     rows: int
     lag: int
     model: _Model | None
     checkpoint: _Checkpoint | None
+    solving_since: datetime | None  # set while a slow solve is running
     halts: list[Cause]
     partitions: list[_Progress]
 
@@ -65,10 +66,10 @@ def status(config_path: Path, as_json: bool) -> None:
     raise SystemExit(bool(report.halts))
 
 
-def _report(cluster: Cluster) -> _Report:
+def _report(cluster: Cluster) -> _StatusReport:
     view = operations.view_of(cluster)
-    told, group = view.status, operations.group_offsets(cluster)
-    reached, partitions = flat(told.offsets), []
+    last, group = view.status, operations.group_offsets(cluster)
+    reached, partitions = flat(last.offsets), []
     for each, end in sorted(
         cluster.ends(operations.input_partitions(cluster), stable=True).items()
     ):
@@ -78,22 +79,26 @@ def _report(cluster: Cluster) -> _Report:
     copies, lag = len(cluster.members(cluster.config.name)), sum(each.lag for each in partitions)
     is_at_work = copies and model and datetime.now(UTC) - model.created < _RECENT
     halts = view.causes()
-    if lag and not (halts or is_at_work) and (cause := diagnosis.standstill(cluster, view)):
+    if lag and not (halts or is_at_work) and (cause := diagnosis.stall_cause(cluster, view)):
         halts = [cause]
-    return _Report(
+    solving_since = last.solving_since or None
+    if solving_since and (cause := diagnosis.abandoned_solve(cluster)):
+        solving_since, halts = None, halts or [cause]
+    return _StatusReport(
         cluster.config.name,
         copies,
-        told.rows,
+        last.rows,
         lag,
         _Model(model.version, model.created) if model else None,
-        _Checkpoint(told.saved.size, told.saved.created) if told.saved else None,
+        _Checkpoint(last.saved.size, last.saved.created) if last.saved else None,
+        solving_since,
         halts,
         partitions,
     )
 
 
-def _print(report: _Report) -> None:
-    model, saved = report.model, report.checkpoint
+def _print(report: _StatusReport) -> None:
+    model, saved, since = report.model, report.checkpoint, report.solving_since
     print_facts(
         [
             ("service", report.name),
@@ -102,6 +107,7 @@ def _print(report: _Report) -> None:
             ("rows", f"{report.rows:,}"),
             ("lag", counted(report.lag, "offset")),
             ("model", f"version {model.version}, {_when(model.created)}" if model else "none"),
+            *([("solve", f"running since {_when(since)}")] if since else []),
             ("checkpoint", f"{saved.bytes:,} bytes, {_when(saved.created)}" if saved else "none"),
         ]
     )

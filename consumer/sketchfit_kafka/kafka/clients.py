@@ -24,7 +24,8 @@ TIMEOUT = 10.0
 
 log = logging.getLogger("sketchfit.kafka")
 
-# For what needs no replication. Getting past a frozen broker can take several of these in a row.
+# The timeout for requests that wait for no replication. It is short, because getting past a frozen
+# broker can take several timeouts in a row.
 _PROMPT_MS = 5000
 _EVERY_CLIENT = {
     "client.id": "sketchfit",
@@ -34,9 +35,9 @@ _EVERY_CLIENT = {
     "socket.timeout.ms": int(TIMEOUT * 1000),
     "api.version.request.timeout.ms": _PROMPT_MS,
 }
-# Connecting on demand, a request that waits for a dead broker spins a whole core.
+# With connections made on demand, a request that waits for a dead broker uses a whole core.
 _ADMIN = {"enable.sparse.connections": False}
-# A request to join has no short timeout, so only this finds that its coordinator was replaced.
+# A request to join a group has a long timeout, so this is what notices a new coordinator.
 _MEMBER = {"coordinator.query.interval.ms": 5000}
 _FETCHING = {
     "socket.timeout.ms": _PROMPT_MS,
@@ -54,7 +55,8 @@ _EXACT_READING = {
     "enable.auto.offset.store": False,
     # Anything else would jump silently over data lost to retention.
     "auto.offset.reset": "error",
-    # A log can end in markers and aborted batches; only this event tells that they are passed.
+    # A log can end in transaction markers or aborted batches, which yield no message. Only the
+    # end-of-partition event shows that they have been passed.
     "enable.partition.eof": True,
 }
 _LOGIN_FAILURES = (KafkaError._AUTHENTICATION, KafkaError._SSL)
@@ -74,16 +76,16 @@ class Clients:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._complaints = _Complaints(config)
+        self._client_log = _ClientLog(config)
         self._iam = msk.IamLogin(config.kafka) if msk.is_wanted(config.kafka) else None
 
     def admin(self) -> AdminClient:
-        return self._make(AdminClient, {**_ADMIN, "error_cb": self._complaints.note}, {})
+        return self._make(AdminClient, {**_ADMIN, "error_cb": self._client_log.note}, {})
 
     def producer(
         self, defaults: Overrides = NOTHING, transactional_id: str | None = None
     ) -> Producer:
-        """`defaults` give way to the user's settings."""
+        """The user's settings override `defaults`."""
         ours = {"partitioner": "murmur2_random", "compression.type": "lz4", **defaults}
         fixed: dict[str, object] = {"enable.idempotence": True}
         if transactional_id:
@@ -106,8 +108,8 @@ class Clients:
         return self._make(Consumer, ours, {**_EXACT_READING, "group.id": group})
 
     def refused_login(self, since: float) -> KafkaException | None:
-        """Why no broker answers, if it is the login. The client only retries, and times out."""
-        when, error = self._complaints.last_refusal
+        """The login failure since that time, if any. librdkafka itself only reports a timeout."""
+        when, error = self._client_log.last_refusal
         if error is None or when < since:
             return None
         return KafkaException(KafkaError(KafkaError._AUTHENTICATION, _timeless(error.str())))
@@ -121,13 +123,13 @@ class Clients:
         elif code_of(error) in _TIMEOUTS:  # one broker may be down while the others serve
             text = (
                 f"a broker of {self.config.kafka['bootstrap.servers']} did not answer in time "
-                f"({'; '.join(filter(None, [text, self._complaints.latest]))}); "
+                f"({'; '.join(filter(None, [text, self._client_log.latest]))}); "
                 "if that outlasts a failover, check the brokers and the settings under [kafka]"
             )
         elif is_unreachable(error):
             text = (
                 f"cannot reach Kafka at {self.config.kafka['bootstrap.servers']} "
-                f"({self._complaints.latest or text}); "
+                f"({self._client_log.latest or text}); "
                 "check that it is up, and the address and security settings under [kafka]"
             )
         return redacted(text, self.config.kafka, self.config.registry)
@@ -141,7 +143,7 @@ class Clients:
         theirs = self._iam.properties() if self._iam else self.config.kafka
         given = {**_EVERY_CLIENT, **defaults, **theirs, **fixed}
         try:
-            return kind(given | {"logger": self._complaints})
+            return kind(given | {"logger": self._client_log})
         except (KafkaException, ValueError, TypeError) as error:
             text = self.explain(KafkaException(error.args[0]))
             unknown = re.search(r'No such configuration property: "(.*)"', text)
@@ -149,8 +151,8 @@ class Clients:
             raise SketchfitError(f"[kafka] is not valid: {text}{hint}") from None
 
 
-class _Complaints:
-    """Takes librdkafka's log, which repeats itself for each client and each retry."""
+class _ClientLog:
+    """Receives librdkafka's repetitive log, and remembers the last failure for error messages."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -158,7 +160,7 @@ class _Complaints:
         self.last_refusal: tuple[float, KafkaError | None] = 0.0, None
 
     def note(self, error: KafkaError) -> None:
-        # Timeouts from a dead or a busy broker may come between, and must not hide it.
+        # Kept apart from `latest`, so that later timeouts do not hide a refused login.
         if error.code() in _LOGIN_FAILURES:
             self.last_refusal = time.monotonic(), error
 
@@ -171,7 +173,7 @@ class _Complaints:
 
 
 def _timeless(text: str) -> str:
-    """Without the thread's name and the timings, so that a repeat reads the same."""
+    """Strip the thread's name and the timings, so that a repeated error has the same text."""
     return re.sub(r"^\[thrd:.*?\]: | \(after \d+ms in state.*", "", text)
 
 

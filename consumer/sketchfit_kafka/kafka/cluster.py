@@ -59,13 +59,13 @@ class Cluster:
             found = {}
             for topic, future in admin.describe_topics(wanted, request_timeout=seconds).items():
                 try:
-                    told = answer(future)
+                    described = answer(future)
                 except KafkaException as error:
                     if code_of(error) != KafkaError.UNKNOWN_TOPIC_OR_PART:
                         raise
                 else:
-                    partitions = sorted(Partition(topic, each.id) for each in told.partitions)
-                    found[topic] = TopicInfo(str(told.topic_id), partitions)
+                    partitions = sorted(Partition(topic, each.id) for each in described.partitions)
+                    found[topic] = TopicInfo(str(described.topic_id), partitions)
             return found
 
         return self.ask(request)
@@ -90,7 +90,7 @@ class Cluster:
                 raise
 
     def delete(self, topics: list[str]) -> None:
-        """Those among these that exist."""
+        """Delete these topics, ignoring any that do not exist."""
 
         def request(admin: AdminClient, seconds: float) -> None:
             for future in admin.delete_topics(topics, request_timeout=seconds).values():
@@ -153,7 +153,7 @@ class Cluster:
 
     @cached_property
     def _has_controller(self) -> bool:
-        """librdkafka's embedded broker has none, and so can tell no topic ids."""
+        """False for librdkafka's mock broker, which therefore cannot give topic ids."""
         metadata = self.metadata(self.config.topics.models)
         return metadata.controller_id in metadata.brokers
 
@@ -173,15 +173,15 @@ class Cluster:
         def request(admin: AdminClient, seconds: float) -> dict[Partition, int]:
             asked = admin.list_offsets(wanted, isolation_level=level, request_timeout=seconds)
             found = {Partition(p.topic, p.partition): _offset(each) for p, each in asked.items()}
-            if silent := [partition for partition, offset in found.items() if offset < 0]:
-                raise _why_silent(admin, min(silent), seconds)
+            if unanswered := [partition for partition, offset in found.items() if offset < 0]:
+                raise _why_unanswered(admin, min(unanswered), seconds)
             return found
 
         return self.ask(request) if wanted else {}
 
 
 def _offset(future: "Future[ListOffsetsResultInfo]") -> int:
-    """Negative if it was not told. The client reports that in many ways, some without an error."""
+    """Negative if the broker gave no offset. The client may or may not raise in that case."""
     try:
         return answer(future).offset
     except KafkaException as error:
@@ -190,7 +190,7 @@ def _offset(future: "Future[ListOffsetsResultInfo]") -> int:
         return OFFSET_INVALID
 
 
-def _why_silent(admin: AdminClient, partition: Partition, seconds: float) -> KafkaException:
+def _why_unanswered(admin: AdminClient, partition: Partition, seconds: float) -> KafkaException:
     topic = admin.list_topics(partition.topic, seconds).topics[partition.topic]
     return KafkaException(
         topic.error

@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from sketchfit_kafka.kafka.clients import Clients, is_denied
 
-PATIENCE_SECONDS = 90.0
+STALL_SECONDS = 90.0
 GONE = (KafkaError._UNKNOWN_PARTITION, KafkaError._UNKNOWN_TOPIC, KafkaError.UNKNOWN_TOPIC_OR_PART)
 
 
@@ -19,7 +19,7 @@ class OutOfRangeError(KafkaException):
 class Tail:
     def __init__(self, clients: Clients, topic: str, start: int) -> None:
         self.topic = topic
-        self.position = start  # all before it is read
+        self.position = start  # the next offset to read
         self._consumer = clients.reader()
         self._consumer.assign([TopicPartition(topic, 0, start)])
 
@@ -35,7 +35,8 @@ class Tail:
     def poll(self, timeout: float) -> Message | None:
         message = self._consumer.poll(timeout)
         if message is None:
-            # Past a transaction's marker, which the next end-of-log event would tell only later.
+            # The consumer may have passed a transaction marker. Its position shows that sooner than
+            # the next end-of-partition event would.
             [reached] = self._consumer.position([TopicPartition(self.topic, 0)])
             self.position = max(self.position, reached.offset)
             return None
@@ -53,17 +54,17 @@ class Tail:
 
     def until(self, end: int, on_idle: Callable[[], object] = lambda: None) -> Iterator[Message]:
         """Read up to `end`, which means waiting out any transaction that is open before it."""
-        patience = Patience(self.topic)
+        timeout = StallTimeout(self.topic)
         while self.position < end:
             if (message := self.poll(0.02)) is not None:
                 yield message
             else:
                 on_idle()
-            patience.check(self.position)
+            timeout.check(self.position)
 
 
-class Patience:
-    """Fails a read that stands still for longer than any of our transactions can stay open."""
+class StallTimeout:
+    """Raises when a read makes no progress for longer than our transactions can stay open."""
 
     def __init__(self, topic: str) -> None:
         self._topic = topic
@@ -73,6 +74,6 @@ class Patience:
     def check(self, position: int) -> None:
         if position != self._position:
             self._position, self._moved = position, time.monotonic()
-        elif time.monotonic() - self._moved > PATIENCE_SECONDS:
+        elif time.monotonic() - self._moved > STALL_SECONDS:
             text = f"{self._topic} could not be read past offset {position}"
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT, text))

@@ -21,13 +21,14 @@ from sketchfit_kafka.service.control.topic import Control
 from sketchfit_kafka.service.monitoring.endpoints import serving
 from sketchfit_kafka.service.monitoring.health import Health
 from sketchfit_kafka.service.monitoring.metrics import Metrics
+from sketchfit_kafka.service.solve_thread import SolveThread
 from sketchfit_kafka.service.solver.election import Solver
 from sketchfit_kafka.service.watcher import Watcher
 from sketchfit_kafka.service.worker.worker import Worker
 
 log = logging.getLogger("sketchfit.service")
 
-# After this a stop goes ahead without the last commit, which loses nothing.
+# After this long, a stop skips the last commit. That input is folded again, so nothing is lost.
 STOP_SECONDS = 25
 Role = Callable[[threading.Event], None]
 
@@ -43,7 +44,7 @@ class Service:
         self.ended = threading.Event()  # set it to stop; a failure sets it too
         self._failure: BaseException | None = None
         self._exits = ExitStack()
-        self._main = threading.Thread()
+        self._main = self._solving = threading.Thread()
 
     def __enter__(self) -> Self:
         megabytes, host = memory.require_room(self.config), self.config.metrics.host
@@ -67,7 +68,7 @@ class Service:
 
     @property
     def is_running(self) -> bool:
-        return self._main.is_alive()
+        return self._main.is_alive() or self._solving.is_alive()
 
     def check(self) -> None:
         """Raise what ended the service, if anything has."""
@@ -80,8 +81,10 @@ class Service:
         context = self._connect(cluster, stop)
         if context is None:
             return
+        solve_thread, stop_solving = context.solve_thread, threading.Event()
         worker, solver = Worker(context, decoder), Solver(context)
-        # Stopped in this order: the solver outlasts the last delta, and its seat outlasts it.
+        # They are stopped in this order, so that the solver can add the worker's last delta, and
+        # stays elected until it has finished.
         roles: dict[str, Role] = {
             "worker": worker.run,
             "solver": solver.serve,
@@ -89,6 +92,7 @@ class Service:
             "watcher": Watcher(context, worker).run,
         }
         with context.control:
+            self._solving = self._start("solve", solve_thread.run, stop_solving)
             stops = {name: threading.Event() for name in roles}
             threads = {name: self._start(name, role, stops[name]) for name, role in roles.items()}
             while not stop.wait(memory.RELEASE_SECONDS):
@@ -97,6 +101,9 @@ class Service:
             for name, thread in threads.items():
                 stops[name].set()
                 thread.join()
+            stop_solving.set()
+            if solve_thread.busy_since is None:  # a solve that is still running is left behind
+                self._solving.join()
         log.info("stopped in %.1f s", time.monotonic() - started)
 
     def _connect(self, cluster: Cluster, stop: threading.Event) -> Context | None:
@@ -109,7 +116,8 @@ class Service:
                     generations.join(cluster, control)
                     undo.pop_all()
                 self.health.set("start")
-                return Context(cluster, control, self.health, self.metrics, message_bytes)
+                shared = self.health, self.metrics, SolveThread(self.health)
+                return Context(cluster, control, *shared, message_bytes)
             except KafkaException as error:
                 if is_denied(error):
                     raise SketchfitError(cluster.clients.explain(error)) from None

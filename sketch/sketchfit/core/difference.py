@@ -10,7 +10,7 @@ from sketchfit.core.state import SketchState, SumOverflowError
 
 
 class Difference(NamedTuple):
-    """Upserts keep no sums, so for them all of this is about the compared rows alone."""
+    """What is left of A − B. Upserts keep no sums, so their figures cover only compared rows."""
 
     negatives: int  # rows of each label that A has more of than B
     positives: int
@@ -30,24 +30,16 @@ def difference(a: SketchState, b: SketchState) -> Difference:
     if left.overflowed:
         raise SumOverflowError
     slots = np.asarray(left.buckets.counts.any(axis=1))
-    columns = np.zeros(len(a.settings.columns), np.bool_)
     for run in left.buckets.touched_slots():
-        cells = fixed.is_nonzero(left.buckets.sums[run])
-        slots[run] |= cells.any(axis=1)
-        columns |= cells.any(axis=0)
+        slots[run] |= fixed.is_nonzero(left.buckets.sums[run]).any(axis=1)
 
-    # Not from `left`, whose sample thins itself further when the two have little in common.
+    # Compare the samples directly. The one in `left` is thinned further when they differ a lot.
     thresholds = np.maximum(a.sample.thresholds, b.sample.thresholds)
     kind = a.settings.kind
     ours, theirs = a.sample.thinned_to(thresholds), b.sample.thinned_to(thresholds)
     both = Entries.joined([ours, kind.negated(theirs)])
     rest = kind.summed(both)
-    if kind.is_linear:
-        negatives, positives = left.label_counts
-    else:
-        negatives, positives = map(int, np.bincount(rest.labels, rest.counts, 2))
-        signed = fixed.times(rest.limbs, np.repeat(rest.counts, rest.lengths))
-        columns = fixed.is_nonzero(fixed.sum_by(rest.columns, signed, len(columns)))
+    (negatives, positives), columns = kind.remainder(left, rest)
     return Difference(
         negatives,
         positives,

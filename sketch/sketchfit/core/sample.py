@@ -1,4 +1,4 @@
-"""The sample block: entries that pass thresholds which only rise."""
+"""The sketch's sample of rows: those that pass its thresholds, which rise to keep it in size."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from sketchfit.core import fixed
 from sketchfit.core.entries import Entries
 from sketchfit.core.erasures import Erasures
 from sketchfit.core.settings import Settings
-from sketchfit.core.thresholds import claims_of, probabilities, raised, rule_count
+from sketchfit.core.thresholds import candidates_of, probabilities, raised, rule_count, whole_labels
 from sketchfit.utils.arrays import Floats, Hashes
 
 
 class Sample:
-    """Entries wait unsorted until there are enough to pay for a pass over the whole sample."""
+    """New entries are buffered, because summing and thinning take a pass over the whole sample."""
 
     def __init__(self, settings: Settings, capacity: int) -> None:
         self.settings = settings
@@ -28,7 +28,7 @@ class Sample:
         return sum(len(part.columns) for part in self._parts)
 
     def restore(self, thresholds: Floats, entries: Entries) -> None:
-        """Take over what a settled sample held."""
+        """Load the thresholds and entries of a sample that was saved after `settled`."""
         self.thresholds, self._parts = thresholds, [entries]
 
     def offer(self, entries: Entries) -> None:
@@ -40,7 +40,7 @@ class Sample:
             self.settled()
 
     def erase(self, keys: Hashes) -> None:
-        """Forget all that has been offered under these keys so far."""
+        """Remove every entry offered so far under these keys."""
         if len(keys) and (offered := sum(map(len, self._parts))):
             self._erasures.add(keys, offered)
             if self._erasures.is_full:
@@ -58,19 +58,19 @@ class Sample:
         self.offer(entries if sign > 0 else self.settings.kind.negated(entries))
 
     def settled(self) -> Entries:
-        """The entries, once those of one name are summed and the rest thinned to fit."""
+        """The entries, after summing those with the same name and thinning them to fit."""
         self._join()
         if not self._is_settled:
-            # Summing comes first, so that rows which came and went raise no threshold.
+            # Sum first, so that a row inserted and then deleted raises no threshold.
             entries = self.settings.kind.summed(self._parts[0])
             self.overflowed |= self.settings.kind.adds_cells and fixed.out_of_range(entries.limbs)
-            claims = claims_of(entries, self.thresholds, self.settings)
+            candidates = candidates_of(entries, self.thresholds, self.settings)
             if len(entries) > self.capacity:
                 self.thresholds = raised(
-                    claims, entries.labels, self.thresholds, self.capacity, self.settings
+                    candidates, entries.labels, self.thresholds, self.capacity, self.settings
                 )
-            held = claims.holders(self.thresholds, len(entries))
-            del claims  # as large as the entries, which are about to be copied
+            held = candidates.held_entries(self.thresholds, len(entries))
+            del candidates  # as large as the entries, which are about to be copied
             self._parts = [entries.where(held)]
             self._is_settled, self._estimate = True, None
         return self._parts[0]
@@ -78,19 +78,27 @@ class Sample:
     def thinned_to(self, thresholds: Floats) -> Entries:
         """The entries that higher thresholds would hold."""
         entries = self.settled()
-        claims = claims_of(entries, thresholds, self.settings)
-        return entries.where(claims.holders(thresholds, len(entries)))
+        candidates = candidates_of(entries, thresholds, self.settings)
+        return entries.where(candidates.held_entries(thresholds, len(entries)))
+
+    def holds_every_row(self) -> bool:
+        self.settled()
+        return bool(whole_labels(self.thresholds).all())
+
+    def probabilities(self) -> Floats:
+        """The probability that each settled entry had of being sampled."""
+        return probabilities(self.settled(), self.thresholds, self.settings)
 
     def estimated_counts(self) -> Floats:
-        """The rows of each label that the entries stand for."""
+        """Estimate the rows of each label. An entry counts as 1 / its probability."""
         entries = self.settled()
         if self._estimate is None or self._estimate[0] is not entries:
-            weights = entries.counts / probabilities(entries, self.thresholds, self.settings)
+            weights = entries.counts / self.probabilities()
             self._estimate = entries, np.bincount(entries.labels, weights, 2).astype(np.float64)
         return self._estimate[1]
 
     def _join(self) -> None:
-        self._parts = [Entries.joined(self._parts)]  # frees the pieces
+        self._parts = [Entries.joined(self._parts)]  # frees the parts before the next copy is made
         if self._erasures:
             self._parts = [self._parts[0].where(self._erasures.survivors(self._parts[0].keys))]
             self._erasures = Erasures()

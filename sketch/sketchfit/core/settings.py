@@ -1,4 +1,4 @@
-"""What fixes a sketch's shape. Sketches combine only when these agree."""
+"""The settings that fix a sketch's shape. Sketches combine only when these agree."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -45,6 +45,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         if self.expected_rows is not None:
             _check_whole("expected_rows", self.expected_rows, 1, 10**15)
         self._check_columns()
+        self.kind.require_method(self.method)
         self._check_levels()
 
     @property
@@ -61,7 +62,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     @property
     def width(self) -> int:
-        """Columns, and after them the intercept."""
+        """The number of columns, plus one for the intercept if there is one."""
         return len(self.columns) + self.intercept
 
     @property
@@ -69,7 +70,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return self.kind.pattern_groups(self.size)
 
     def differences(self, other: "Settings", *, fills: bool = False) -> list[str]:
-        """Each mismatch, by name. Fill values change no column's meaning, so count on request."""
+        """Describe each mismatch. Fill values change no column's meaning, so need `fills`."""
         return [
             *_feature_differences(self.features, other.features, fills),
             *(
@@ -110,11 +111,6 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
                         f'{name} is for method "paper" or "paper-clipped"; "guarded" picks its own'
                     )
             return
-        if not self.kind.is_linear:
-            raise SketchfitError(
-                f"method {self.method!r} sums rows in buckets, and an upsert does not bring the "
-                'old row to subtract; use method "guarded", or updates = "rows"'
-            )
         if self.expected_rows is None:
             raise SketchfitError(
                 f"method {self.method!r} needs expected_rows, roughly how many rows there will be"

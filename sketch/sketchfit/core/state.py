@@ -1,7 +1,5 @@
 """A sketch's whole state, and the two things that change it: folding and merging."""
 
-from importlib import import_module
-
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +11,7 @@ from sketchfit.core.piece import Piece
 from sketchfit.core.sample import Sample
 from sketchfit.core.settings import SMALLEST_SIZE, Settings
 from sketchfit.core.snapshot import Snapshot, snapshot_of
-from sketchfit.core.thresholds import by_magnitude, whole_labels
+from sketchfit.core.thresholds import by_magnitude
 from sketchfit.core.updates import ADD, DELETE, Updates
 from sketchfit.errors import SketchfitError
 from sketchfit.features.feature import Feature
@@ -34,7 +32,7 @@ class SumOverflowError(SketchfitError):
 
 
 class SketchState:
-    """A delta has twice the room in its sample, since a correction takes two entries there."""
+    """Buckets and a sample. A delta's sample is twice as large: a correction takes two entries."""
 
     def __init__(self, settings: Settings, *, is_delta: bool = False) -> None:
         self.settings = settings
@@ -47,8 +45,7 @@ class SketchState:
     @property
     def label_counts(self) -> tuple[int, int]:
         """The rows of each label: exact, unless `rows_estimated`."""
-        is_linear = self.settings.kind.is_linear
-        counts = self.buckets.label_counts if is_linear else self.sample.estimated_counts().round()
+        counts = self.settings.kind.label_counts(self)
         return int(counts[0]), int(counts[1])
 
     @property
@@ -62,7 +59,7 @@ class SketchState:
     @property
     def rows_estimated(self) -> bool:
         self.sample.settled()
-        return not (self.settings.kind.is_linear or whole_labels(self.sample.thresholds).all())
+        return self.settings.kind.estimates_rows(self)
 
     @property
     def overflowed(self) -> bool:
@@ -78,8 +75,8 @@ class SketchState:
         for piece in updates.pieces():
             slots = self.layout.slots(piece.keys)
             self.buckets.add_rows(slots, piece.labels, piece.counts)
-            standing = kind.standing(piece.keys, piece.counts)
-            in_range, rows, cells = fold_cells(piece, slots, standing)
+            surviving = kind.surviving(piece.keys, piece.counts)
+            in_range, rows, cells = fold_cells(piece, slots, surviving)
             self.sums_overflowed |= not in_range
             names = piece.keys[rows], piece.labels[rows], np.zeros(len(rows), np.uint64)
             sampled = Entries(*names, piece.counts[rows].astype(np.int64), *cells)
@@ -89,18 +86,7 @@ class SketchState:
     def require_combinable(self, other: "SketchState", sign: int) -> None:
         """Refuse a sum or a difference that would be the sketch of no table."""
         self.settings.require_same(other.settings)
-        if self.settings.kind.is_linear:
-            return
-        if sign < 0:
-            raise SketchfitError(
-                "sketches of upserts cannot be subtracted, because each knows only a sample of "
-                "its ids; delete those rows by their ids"
-            )
-        if shared := len(np.intersect1d(self.sample.settled().keys, other.sample.settled().keys)):
-            raise SketchfitError(
-                f"both sketches hold the same ids ({shared:,} of those sampled), and nothing says "
-                "which row is newer; sketches of upserts merge only if their tables share no id"
-            )
+        self.settings.kind.require_combinable(self, other, sign)
 
     def merge(self, other: "SketchState", sign: int = 1) -> None:
         """Add another sketch to this one, or with `sign` −1 subtract it."""
@@ -122,7 +108,7 @@ class SketchState:
         parts = [(self.buckets, entries, 1.0)]
         return snapshot_of(self.settings, self.layout, self.sample.thresholds, parts)
 
-    def _plain(self, piece: Piece, slots: Integers, standing: Flags) -> _Folded:
+    def _plain(self, piece: Piece, slots: Integers, surviving: Flags) -> _Folded:
         limbs = fixed.from_floats(piece.values)
         filled = np.flatnonzero(fixed.is_nonzero(limbs))
         owners = np.repeat(np.arange(len(slots)), np.diff(piece.starts))[filled]
@@ -144,12 +130,12 @@ class SketchState:
             if count := self.settings.pattern_groups:
                 groups = patterns.groups_of(owners, columns, values, len(slots), count)
                 held |= uniforms * thresholds[labels, len(self.settings.columns) + groups] < 1
-        held &= standing
+        held &= surviving
         rows, cells = np.flatnonzero(held), np.flatnonzero(held[owners])
         lengths = np.bincount(owners[cells], minlength=len(slots)).astype(np.int32)
         return in_range, rows, (lengths[rows], columns[cells], limbs.take(cells, 0))
 
-    def _compiled(self, piece: Piece, slots: Integers, standing: Flags) -> _Folded:
+    def _compiled(self, piece: Piece, slots: Integers, surviving: Flags) -> _Folded:
         from sketchfit.core import kernels
 
         uniforms, sample = hashing.uniforms(piece.keys), self.sample
@@ -162,13 +148,13 @@ class SketchState:
             by_magnitude(self.settings),
             self.settings.pattern_groups,
         )
-        rows = np.flatnonzero(held & standing)
+        rows = np.flatnonzero(held & surviving)
         return in_range, rows, kernels.sampled_cells(piece, rows)
 
 
 def load_kernels() -> None:
     """Load or compile the fold's kernels now, rather than in the middle of the first large fold."""
-    import_module("sketchfit.core.kernels")
+    compiled.expect(compiled.WORTH_LOADING)
     count = 3 * SMALLEST_SIZE  # enough to thin the sample
     ones, matrix = np.ones(count, np.int8), sparse.csr_array(np.ones((count, 1)))
     state = SketchState(Settings(features=(Feature("x"),), size=SMALLEST_SIZE))

@@ -1,8 +1,13 @@
-"""Which rows the sample holds.
+"""Which rows the sample holds, by priority sampling.
 
-Each label has a threshold τ for each column, then for each group of patterns, in which a row has a
-1, and last for a column of ones (the uniform rule). A row is held when |x| > u τ in any of them.
-With cell updates and in the paper's methods only the uniform rule applies.
+Each row has a number u in (0, 1), hashed from its id. A rule gives the row a size |x| and has a
+threshold τ for each label. The row is held if |x| > u τ under any rule. The rules are, in order:
+
+1. One for each column, where x is the row's value in that column.
+2. One for each group of patterns, where x is 1 for the row's own group.
+3. The uniform rule, where x is 1 for every row.
+
+With cell updates, and in the paper's methods, only the uniform rule applies.
 """
 
 from typing import NamedTuple
@@ -16,15 +21,16 @@ from sketchfit.utils import compiled
 from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _UNIFORM_SHARE = 0.35
-_PATTERN_COLUMNS = 4  # evenly filled, the groups of patterns get the room of so many full columns
+_PATTERN_COLUMNS = 4  # all pattern groups together get as much room as this many full columns
 _FINEST_STRIDE = 64
-# One sortable integer holds a claim's label and column, its priority, and its entry.
+# Candidates are sorted as single integers of rule, grade and entry. A grade is a priority |x| / u,
+# rounded down to the top bits of its float32.
 _GRADE_BITS, _ENTRY_BITS = 23, 25
 _TOP_GRADE = (1 << _GRADE_BITS) - 1
 
 
-class Claims(NamedTuple):
-    """Each place where an entry passes a threshold."""
+class Candidates(NamedTuple):
+    """One item for each pair of an entry and a rule whose threshold it passes."""
 
     entries: Integers
     rules: Integers  # index into the flattened thresholds
@@ -34,7 +40,7 @@ class Claims(NamedTuple):
     def passing(self, thresholds: Floats) -> Flags:
         return np.asarray(self.sizes > self.uniforms * thresholds.take(self.rules))
 
-    def holders(self, thresholds: Floats, count: int) -> Flags:
+    def held_entries(self, thresholds: Floats, count: int) -> Flags:
         held = np.zeros(count, np.bool_)
         held[self.entries[self.passing(thresholds)]] = True
         return held
@@ -49,32 +55,36 @@ def rule_count(settings: Settings) -> int:
 
 
 def completed(thresholds: Floats, settings: Settings) -> Floats:
-    """Thresholds saved without patterns hold the same rows if those follow the uniform rule."""
+    """Fill in pattern thresholds that older files lack. The uniform rule's adds no new rows."""
     missing = rule_count(settings) - thresholds.shape[1]
     return np.pad(thresholds, ((0, 0), (0, missing)), "edge")
 
 
-def claims_of(entries: Entries, thresholds: Floats, settings: Settings) -> Claims:
+def candidates_of(entries: Entries, thresholds: Floats, settings: Settings) -> Candidates:
     uniforms = hashing.uniforms(entries.keys)
     if by_magnitude(settings) and compiled.worthwhile(len(entries.columns)):
         from sketchfit.core import kernels
 
         cells = entries.lengths, entries.columns, entries.limbs
-        return Claims(
-            *kernels.claims(entries.labels, uniforms, *cells, thresholds, settings.pattern_groups)
+        return Candidates(
+            *kernels.candidates(
+                entries.labels, uniforms, *cells, thresholds, settings.pattern_groups
+            )
         )
     width = thresholds.shape[1]
     firsts = entries.labels.astype(np.int64) * width
     everyone, ones = np.arange(len(entries)), np.ones(len(entries))
-    kinds = [Claims(everyone, firsts + width - 1, ones, uniforms)]
+    kinds = [Candidates(everyone, firsts + width - 1, ones, uniforms)]
     if by_magnitude(settings):
         owners, columns, values = entries.owners, entries.columns, fixed.to_floats(entries.limbs)
-        kinds.append(Claims(owners, firsts[owners] + columns, np.abs(values), uniforms[owners]))
+        kinds.append(Candidates(owners, firsts[owners] + columns, np.abs(values), uniforms[owners]))
         if count := settings.pattern_groups:
             groups = patterns.groups_of(owners, columns, values, len(entries), count)
-            kinds.append(Claims(everyone, firsts + len(settings.columns) + groups, ones, uniforms))
+            kinds.append(
+                Candidates(everyone, firsts + len(settings.columns) + groups, ones, uniforms)
+            )
     passing = [np.flatnonzero(kind.passing(thresholds)) for kind in kinds]
-    return Claims(
+    return Candidates(
         *(
             np.concatenate([each[kept] for each, kept in zip(field, passing, strict=True)])
             for field in zip(*kinds, strict=True)
@@ -89,21 +99,21 @@ def whole_labels(thresholds: Floats) -> Flags:
 
 def probabilities(entries: Entries, thresholds: Floats, settings: Settings) -> Floats:
     """The chance that each entry had of being held."""
-    claims = claims_of(entries, thresholds, settings)
-    chances = claims.sizes / np.maximum(thresholds.take(claims.rules), claims.sizes)
+    candidates = candidates_of(entries, thresholds, settings)
+    chances = candidates.sizes / np.maximum(thresholds.take(candidates.rules), candidates.sizes)
     best = np.zeros(len(entries))
-    np.maximum.at(best, claims.entries, chances)
-    # A rule that a row failed cannot be its best one: passing means a chance above u.
+    np.maximum.at(best, candidates.entries, chances)
+    # Only passed rules need a look: their chances are above u, and failed rules' are not.
     return best
 
 
 def raised(
-    claims: Claims, labels: Integers, thresholds: Floats, capacity: int, settings: Settings
+    candidates: Candidates, labels: Integers, thresholds: Floats, capacity: int, settings: Settings
 ) -> Floats:
-    """The lowest thresholds, none below the present ones, under which the entries fit."""
+    """Raise the thresholds just far enough for the entries to fit in `capacity`."""
     width = thresholds.shape[1]
     shared = settings.method != "guarded"  # the paper samples both labels at one rate
-    rules, grades, entries = _by_priority(claims, width, shared)
+    rules, grades, entries = _by_priority(candidates, width, shared)
     firsts = np.searchsorted(rules, np.arange(2 * width + 1, dtype=np.int32)).astype(np.int32)
     ranks = np.arange(len(rules), dtype=np.int32) - np.repeat(firsts[:-1], np.diff(firsts))
     groups = np.zeros_like(labels) if shared else labels
@@ -111,7 +121,7 @@ def raised(
     held[entries] = True
     sizes = np.bincount(groups[held], minlength=2)
 
-    result, strides = thresholds.copy(), _strides(claims, thresholds, settings)
+    result, strides = thresholds.copy(), _strides(candidates, thresholds, settings)
     for group in (0,) if shared else (0, 1):
         room = max(capacity // 2, capacity - sizes[1 - group])
         if sizes[group] <= room:
@@ -129,15 +139,15 @@ def raised(
 
 
 def _by_priority(
-    claims: Claims, width: int, is_shared: bool
+    candidates: Candidates, width: int, is_shared: bool
 ) -> tuple[Integers, Integers, Integers]:
-    """Rule, grade and entry of each claim, by rule and then by falling priority |x| / u."""
-    grades = (claims.sizes / claims.uniforms).astype(np.float32).view(np.int32) >> 8
-    packed = (claims.rules % width if is_shared else claims.rules).astype(np.int64)
+    """Rule, grade and entry of each candidate, by rule and then by falling priority |x| / u."""
+    grades = (candidates.sizes / candidates.uniforms).astype(np.float32).view(np.int32) >> 8
+    packed = (candidates.rules % width if is_shared else candidates.rules).astype(np.int64)
     packed <<= _GRADE_BITS
     packed |= _TOP_GRADE - grades
     packed <<= _ENTRY_BITS
-    packed |= claims.entries
+    packed |= candidates.entries
     if compiled.worthwhile(len(packed)):
         from sketchfit.core import sample_kernels
 
@@ -152,21 +162,21 @@ def _by_priority(
 
 
 def _above(grades: Integers) -> Floats:
-    """The least priority that is above all of a grade."""
+    """The lowest priority that is higher than every priority of each grade."""
     return ((grades + 1) << 8).astype(np.int32).view(np.float32).astype(np.float64)
 
 
-def _strides(claims: Claims, thresholds: Floats, settings: Settings) -> Integers:
-    """The turns that each rule waits between claims, so that its room goes as breadth ** power.
+def _strides(candidates: Candidates, thresholds: Floats, settings: Settings) -> Integers:
+    """How many turns each rule waits between picks, so that its share grows as breadth ** power.
 
-    A rule's breadth is about how many rows it draws from: its claims over their mean chance. For
-    a category that is its number of rows, and no one wild value can move it.
+    A rule's breadth estimates how many rows it samples from: its number of candidates divided by
+    their mean probability. For a category that is its number of rows. One outlier cannot move it.
     """
     if not (power := settings.kind.breadth_power):
         return np.ones(thresholds.shape, np.int64)
-    chances = claims.sizes / np.maximum(thresholds.take(claims.rules), claims.sizes)
-    counts = np.bincount(claims.rules, minlength=thresholds.size)
-    totals = np.bincount(claims.rules, chances, thresholds.size)
+    chances = candidates.sizes / np.maximum(thresholds.take(candidates.rules), candidates.sizes)
+    counts = np.bincount(candidates.rules, minlength=thresholds.size)
+    totals = np.bincount(candidates.rules, chances, thresholds.size)
     breadths = (1 + counts**2 / np.maximum(totals, 1e-30)).reshape(thresholds.shape)
     strides = _FINEST_STRIDE * (breadths.max(axis=1, keepdims=True) / breadths) ** power
     of_patterns = slice(len(settings.columns), -1)
@@ -177,10 +187,10 @@ def _strides(claims: Claims, thresholds: Floats, settings: Settings) -> Integers
 def _kept_by_rule(
     ranks: Integers, entries: Integers, starts: Integers, strides: Integers, room: int, count: int
 ) -> Integers:
-    """How many of its best claims each rule keeps.
+    """How many of its candidates each rule keeps, highest priority first.
 
-    The uniform rule gets its share first. Then the columns take turns for as long as there is
-    room, and the uniform rule gets whatever they cannot fill.
+    The uniform rule gets its fixed share first. Then the other rules take turns to pick a row until
+    the room is full. If they run out of rows, the uniform rule gets the rest.
     """
     reserved, last_turn = int(_UNIFORM_SHARE * room), count * int(strides.max())
     turns = np.repeat(strides, np.diff(starts))

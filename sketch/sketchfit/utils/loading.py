@@ -1,4 +1,4 @@
-"""Loading kernels beside the work that they will speed up, so that nothing waits for a compiler."""
+"""Loading kernels in the background, so that no work waits for the compiler."""
 
 import atexit
 import logging
@@ -18,15 +18,18 @@ from sketchfit.utils import compiled
 log = logging.getLogger("sketchfit.kernels")
 
 
-class _Refused(Exception):
+class _CompileRefused(Exception):
     """A kernel is not on disk, and this thread is not to compile it."""
 
 
 @cache
 def load_in_background(exercise: Callable[[], None]) -> threading.Thread:
-    """Run a module's function that calls every kernel. Until it ends, others use numpy's twins."""
+    """Run `exercise`, a module-level function that calls every kernel, on another thread.
+
+    Until it has finished, the rest of the process uses the kernels' twins.
+    """
     loader = _Loader(exercise)
-    compiled.loader = loader
+    compiled.set_mode(compiled.Mode.TWINS)
     loader.start()
     atexit.register(loader.stop)
     return loader
@@ -47,16 +50,16 @@ class _Loader(threading.Thread):
                     "compiling kernels, which later starts will reuse; until then, work is slower"
                 )
                 self._compile_elsewhere()
-                # It must compile them again if there is no folder to keep them in.
+                # With no folder to cache them in, they must be compiled here after all.
                 if self._load(may_compile=True):
                     log.info("the kernels are ready")
         except Exception:
             log.exception("the kernels cannot be loaded, so folding stays slow")
         else:
-            compiled.loader = None
+            compiled.set_mode(compiled.Mode.KERNELS)
 
     def stop(self) -> None:
-        """LLVM does not survive the interpreter's exit in the middle of its work."""
+        """Called at exit, because LLVM crashes if the interpreter ends while it is compiling."""
         with self._lock:
             self._is_stopping = True
             if self._compiler:
@@ -73,18 +76,22 @@ class _Loader(threading.Thread):
                 if threading.current_thread() is loader and (
                     loader._is_stopping or not may_compile
                 ):
-                    raise _Refused
+                    raise _CompileRefused
 
             def on_end(self, _: Any) -> None:
                 pass
 
-        with suppress(_Refused), event.install_listener("numba:compile", Guard()):
+        with (
+            suppress(_CompileRefused),
+            event.install_listener("numba:compile", Guard()),
+            compiled.using(compiled.Mode.KERNELS),
+        ):
             self._exercise()
             return True
         return False
 
     def _compile_elsewhere(self) -> None:
-        """Here it would hold the interpreter's lock, and the compiler's memory would stay."""
+        """Use a child process. Compiling here would hold the GIL, and never free its memory."""
         program = (
             f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import compile_for_parent; "
             f"compile_for_parent({self._exercise.__module__!r}, {self._exercise.__name__!r})"
@@ -101,16 +108,20 @@ class _Loader(threading.Thread):
 
 
 def compile_for_parent(module: str, name: str) -> None:
-    """Ends with its parent. Copies that start together take turns, so only the first compiles."""
+    """Run in the child process, which exits if its parent does.
+
+    Copies that start together take turns under a file lock, so only the first has to compile.
+    """
 
     def follow_parent() -> None:
         os.read(sys.stdin.fileno(), 1)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    with Path(__file__).open("rb") as turn:
+    compiled.set_mode(compiled.Mode.KERNELS)
+    with Path(__file__).open("rb") as lock_file:
         with suppress(ImportError, OSError):
             import fcntl
 
-            fcntl.flock(turn, fcntl.LOCK_EX)
+            fcntl.flock(lock_file, fcntl.LOCK_EX)
         getattr(import_module(module), name)()

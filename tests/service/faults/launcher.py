@@ -1,6 +1,7 @@
 """`sketchfit`, with its Kafka clients wrapped so that a test can set a trap at any step.
 
 A trap is the file named by $TRAP, holding "STEP ACTION". It springs once, and is then renamed.
+A second one may lie beside it.
 """
 
 import os
@@ -21,17 +22,22 @@ from sketchfit_kafka.service.solver import publisher
 from tests.storage.forging import miscounted
 
 TRAP = Path(os.environ["TRAP"])
+TRAPS = TRAP, TRAP.with_stem(f"{TRAP.stem}-beside")
 
 
 def reach(step: str) -> str | None:
     """Spring the trap if it is set here. Actions that are the caller's to take are returned."""
+    return next(filter(None, (spring(trap, step) for trap in TRAPS)), None)
+
+
+def spring(trap: Path, step: str) -> str | None:
     try:
-        wanted, action = TRAP.read_text().split()
+        wanted, action = trap.read_text().split()
     except FileNotFoundError:
         return None
     if wanted != step:
         return None
-    sprung = TRAP.rename(TRAP.with_suffix(".sprung"))
+    sprung = trap.rename(trap.with_suffix(".sprung"))
     if action in ("kill", "freeze"):
         signal.raise_signal(signal.SIGKILL if action == "kill" else signal.SIGSTOP)
     while action == "hold" and sprung.exists():
@@ -47,7 +53,7 @@ class RiggedProducer(Producer):
     """A transaction is known by the topic of its first message, as in the step `deltas.commit`."""
 
     role = None
-    doubt = False
+    times_out = False
 
     def begin_transaction(self):
         self.role = None
@@ -66,20 +72,20 @@ class RiggedProducer(Producer):
             super().produce(topic, value, *others, **options)
 
     def send_offsets_to_transaction(self, *arguments):
-        # Offsets that alone go missing are only missed once the worker has to read them back.
-        self.doubt = self.reach("offsets") == "lose"
-        if not self.doubt:
+        # Lost offsets matter only when the worker reads them back, so make its commit time out too.
+        self.times_out = self.reach("offsets") == "lose"
+        if not self.times_out:
             super().send_offsets_to_transaction(*arguments)
 
     def commit_transaction(self, *arguments):
-        if self.reach("commit") != "doubt":
+        if self.reach("commit") != "time_out":
             super().commit_transaction(*arguments)
-            if self.reach("done") != "doubt" and not self.doubt:
+            if self.reach("done") != "time_out" and not self.times_out:
                 return
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
 
     def reach(self, step):
-        if TRAP.exists():
+        if any(map(Path.exists, TRAPS)):
             self.flush(30)  # so that the broker has all that came before this step
         return reach(f"{self.role}.{step}")
 
@@ -117,6 +123,8 @@ class RiggedAdmin(AdminClient):
 
 def rigged_solve(*arguments, solve=publisher.solve):
     reach("solve")
+    if reach("solve.released") == "fail":
+        raise RuntimeError("a fault in the solve")
     return solve(*arguments)
 
 
@@ -124,7 +132,8 @@ if __name__ == "__main__":
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
     clients.AdminClient, publisher.solve = RiggedAdmin, rigged_solve
     # Loading numba would double the cost of a start.
-    compiled.worthwhile, Decoder.warm_up = lambda _: False, lambda _: None
+    compiled.set_mode(compiled.Mode.TWINS)
+    Decoder.warm_up = lambda _: None
     if "STUCK_SECONDS" in os.environ:
         health.STUCK_SECONDS = watcher.STUCK_SECONDS = int(os.environ["STUCK_SECONDS"])
     cli.main()

@@ -127,7 +127,7 @@ class RowReader:
         if chunk.ids is not None and erased.any():
             # The erasures go first, so drop each row that a later one with its id would undo.
             keys, given = hashed(chunk.ids, self._settings.seed, Faults(len(kept)))
-            kept &= self._settings.kind.standing(keys, np.where(kept, INSERT, DELETE)) | ~given
+            kept &= self._settings.kind.surviving(keys, np.where(kept, INSERT, DELETE)) | ~given
         return [(chunk.where(erased), None), (chunk.where(kept), self._after)]
 
     def _left_out(self, chunk: Chunk, columns: _ImageColumns) -> Flags:

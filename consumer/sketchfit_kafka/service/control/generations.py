@@ -1,11 +1,9 @@
-"""Settling what a generation folds and how, and refusing a copy that disagrees."""
+"""Starting a generation of the sketch, and refusing a copy whose settings differ from it."""
 
 import hashlib
 import json
 import logging
 import secrets
-
-import numpy as np
 
 from sketchfit.core.state import SketchState
 from sketchfit.core.window import Panes, Window
@@ -14,14 +12,15 @@ from sketchfit.storage import saved
 from sketchfit_kafka.config import Config
 from sketchfit_kafka.kafka.cluster import Cluster, TopicInfo
 from sketchfit_kafka.kafka.offsets import Offsets, nested
-from sketchfit_kafka.service.control.records import Fills, Input, Manifest, Record, View
+from sketchfit_kafka.service.control.records import Fills, InputTopic, Manifest, Record, View
 from sketchfit_kafka.service.control.topic import Control
 
 log = logging.getLogger("sketchfit.service")
 
-# Changed midway, any of these could subtract a row that was never added.
+# Settings for reading a message. If one changed midway, a delete might subtract a row that was
+# never added.
 _READING = ("format", "label", "positive", "id", "time", "skip_unlabelled")
-# These are recorded only when set, so a manifest from before they existed says that they are not.
+# These are recorded only when set, so a manifest from before they existed reads as unset.
 _OPTIONAL_READING = ("row", "delete_when", "where")
 _SEVERAL_TOPICS = "topics (with several, upserts' ids begin with their topic)"
 
@@ -29,7 +28,8 @@ _SEVERAL_TOPICS = "topics (with several, upserts' ids begin with their topic)"
 def join(cluster: Cluster, control: Control) -> None:
     """Start the first generation if there is none, and check this copy's settings against it."""
     config = cluster.config
-    # Asked first: a checkpoint is only ever written after its manifest.
+    # Check this before reading the manifest, since a checkpoint is always written after its
+    # manifest.
     has_state = cluster.end(config.topics.checkpoints) > 0
     view = control.catch_up()
     if view.newest is None:
@@ -66,7 +66,7 @@ def new_manifest(cluster: Cluster, number: int, floor: Offsets) -> Manifest:
 
 def new_inputs(
     cluster: Cluster, generation: str, topics: dict[str, TopicInfo], start: str
-) -> list[Input]:
+) -> list[InputTopic]:
     inputs = []
     for topic, (topic_id, partitions) in topics.items():
         if start == "latest":
@@ -79,7 +79,7 @@ def new_inputs(
             )
         by_number = nested(origins)[topic]
         inputs.append(
-            Input(generation=generation, topic=topic, topic_id=topic_id, origins=by_number)
+            InputTopic(generation=generation, topic=topic, topic_id=topic_id, origins=by_number)
         )
     return inputs
 
@@ -166,11 +166,8 @@ def _history(config: Config) -> SketchState:
 
 
 def _checksum(history: SketchState) -> str:
-    # Of the content itself, since another release may compress the same sketch otherwise.
-    if history.settings.kind.is_linear:
-        return hashlib.sha256(history.buckets.sums.data).hexdigest()
-    entries = history.sample.settled()
-    return hashlib.sha256(np.sort(entries.names).astype("<u8").data).hexdigest()
+    # Hash the content and not the file, which another release may compress differently.
+    return hashlib.sha256(history.settings.kind.content(history)).hexdigest()
 
 
 def _window(config: Config) -> Window | None:

@@ -50,16 +50,12 @@ def prepare(cluster: Cluster) -> int:
 
 def check_inputs(cluster: Cluster, topics: Iterable[str]) -> None:
     config = cluster.config
-    takes_compacted = config.input.allow_compacted or not config.settings.kind.is_linear
-    if takes_compacted or not config.output.manage_topics:
+    if config.input.allow_compacted or not config.output.manage_topics:
         return
-    for topic in topics:
-        if "compact" in cluster.settings_of(topic)["cleanup.policy"]:
-            raise SketchfitError(
-                f"the input topic {topic} is compacted, which can drop an insert and keep its "
-                'delete; if it is a table, set updates = "upserts" in [input], and otherwise set '
-                "its cleanup.policy to delete, or allow_compacted = true"
-            )
+    # Lazily, so that a kind which takes compacted topics needs no right to read their settings.
+    config.settings.kind.refuse_compacted(
+        topic for topic in topics if "compact" in cluster.settings_of(topic)["cleanup.policy"]
+    )
 
 
 def _wanted(config: Config) -> dict[str, dict[str, str]]:
@@ -88,7 +84,7 @@ def _create(cluster: Cluster, topic: str, needed: dict[str, str]) -> set[str]:
 
 
 def _settings_once_known(cluster: Cluster, topic: str) -> dict[str, str]:
-    """Brokers hear of a new topic a moment after the controller has made it."""
+    """Retries, because brokers learn of a new topic a moment after it is created."""
     deadline = time.monotonic() + TIMEOUT
     while True:
         try:
@@ -115,7 +111,7 @@ def _message_bytes(settings: dict[str, str]) -> int:
 
 
 def _check_own(topic: str, actual: dict[str, str], needed: dict[str, str]) -> None:
-    # A managed service may not tell every setting.
+    # A managed service may not report every setting.
     wrong = {name: value for name, value in needed.items() if actual.get(name, value) != value}
     if "retention.ms" in needed and "delete" in actual.get("cleanup.policy", ""):
         wrong.pop("cleanup.policy", None)  # no two chunks share a key, so compaction is harmless

@@ -1,7 +1,7 @@
-"""What the copies tell each other on the control topic, and the view that it adds up to.
+"""The records on the control topic, and the view that a copy builds from them.
 
-A generation is one life of the sketch; a rebuild starts the next. Its manifest, inputs and fill
-values are settled by whichever copy writes them first. Status and halts are replaced by later ones.
+A generation lasts from a sketch's start until the next rebuild. For its manifest, input topics and
+fill values, the first record written wins. For the status and halts, the last one wins.
 """
 
 import secrets
@@ -22,7 +22,9 @@ from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import NestedOffsets, Offset, Offsets, PartitionNumber, flat
 from sketchfit_kafka.service.control.causes import Cause
 
-FORMAT = 2  # the newest; a manifest has its update kind's, so that older copies leave it alone
+# The newest format. A manifest is written in its update kind's format, so that a release which
+# lacks that kind refuses to run.
+FORMAT = 2
 EventTime = Annotated[float, msgspec.Meta(gt=-1e12, lt=1e12)]
 _Threshold = Annotated[float, msgspec.Meta(ge=0, lt=1e38)]
 
@@ -32,8 +34,8 @@ class _Record(msgspec.Struct, frozen=True, kw_only=True, tag=str.lower, tag_fiel
     generation: str
 
     def key(self) -> str:
-        # Unique, so that compaction keeps the first of a kind.
-        return f"{type(self).__name__.lower()}/{secrets.token_hex(8)}"
+        # Unique, so that compaction never removes the first record, which is the one that wins.
+        return f"{self.__struct_config__.tag}/{secrets.token_hex(8)}"
 
 
 class Manifest(_Record, frozen=True, kw_only=True):
@@ -50,7 +52,7 @@ class Manifest(_Record, frozen=True, kw_only=True):
             require(0 < window.panes < 2**31 and window.pane_seconds > 1e-9, "it has no panes")
 
 
-class Input(_Record, frozen=True, kw_only=True):
+class InputTopic(_Record, frozen=True, kw_only=True, tag="input"):
     topic: str
     topic_id: str
     origins: dict[PartitionNumber, Offset]  # partitions added later are read from 0
@@ -61,7 +63,7 @@ class Fills(_Record, frozen=True, kw_only=True):
 
 
 class Halt(_Record, frozen=True, kw_only=True):
-    """Holds until the sketch passes `offset`, or without one until a rebuild."""
+    """Stops publishing until the sketch passes `offset`, or until a rebuild if that is None."""
 
     topic: str
     partition: int
@@ -86,7 +88,7 @@ class Published(TermFields, frozen=True, omit_defaults=True):
     base_rate: float
 
 
-class Saved(msgspec.Struct, frozen=True):
+class CheckpointInfo(msgspec.Struct, frozen=True):
     """The newest checkpoint, which begins at or after `offset` of its topic."""
 
     offset: Offset
@@ -95,7 +97,7 @@ class Saved(msgspec.Struct, frozen=True):
 
 
 class Status(_Record, frozen=True, kw_only=True):
-    """The solver's word. Its offsets are the truth, and a new epoch sends workers back to them."""
+    """The solver's progress. When its epoch rises, workers go back to its offsets."""
 
     epoch: Count = 0
     version: Count = 0  # the highest ever published, whatever became of the model topic
@@ -105,8 +107,10 @@ class Status(_Record, frozen=True, kw_only=True):
     thresholds: list[list[_Threshold]] | None = None  # workers need sample nothing below these
     newest_time: EventTime | None = None
     published: Published | None = None
-    saved: Saved | None = None
+    saved: CheckpointInfo | None = None
     census: Census = Census()
+    # Written only while a slow solve runs. Earlier releases ignore the field.
+    solving_since: datetime | msgspec.UnsetType = msgspec.UNSET
 
     def key(self) -> str:
         return "status"
@@ -123,17 +127,17 @@ class Status(_Record, frozen=True, kw_only=True):
             require(all(term.fits(features) for term in terms), "its terms do not fit")
 
 
-Record = Manifest | Input | Fills | Halt | Status
+Record = Manifest | InputTopic | Fills | Halt | Status
 
 
-class _Label(msgspec.Struct):
+class _RecordHeader(msgspec.Struct):
     fact: str
     format: int = 1
 
 
 def decode(value: bytes) -> Record:
-    """Raises `CorruptError` for what is no record."""
-    if (found := parsed_header(value, _Label).format) > FORMAT:
+    """Raises `CorruptError` if the value is not a control record."""
+    if (found := parsed_header(value, _RecordHeader).format) > FORMAT:
         raise NewerFormatError(
             f"the control topic has format {found}, and this release reads up to {FORMAT}; "
             "upgrade sketchfit"
@@ -143,10 +147,10 @@ def decode(value: bytes) -> Record:
 
 @dataclass(frozen=True)
 class View:
-    """The records so far. It is replaced, never changed, so any thread may hold one."""
+    """The state of the control topic. It is immutable, so any thread may hold one."""
 
     newest: Manifest | None = None
-    settled: tuple[Input | Fills, ...] = ()
+    write_once: tuple[InputTopic | Fills, ...] = ()
     last_status: Status | None = None
     last_halts: dict[str, Halt] = field(default_factory=dict)
 
@@ -162,7 +166,7 @@ class View:
             case Halt():
                 return replace(self, last_halts=self.last_halts | {record.key(): record})
             case _:
-                return replace(self, settled=(*self.settled, record))
+                return replace(self, write_once=(*self.write_once, record))
 
     @property
     def manifest(self) -> Manifest:
@@ -181,8 +185,8 @@ class View:
         return Status(generation=self.generation, version=version)
 
     @property
-    def inputs(self) -> dict[str, Input]:
-        return {each.topic: each for each in self._latest_first() if isinstance(each, Input)}
+    def inputs(self) -> dict[str, InputTopic]:
+        return {each.topic: each for each in self._latest_first() if isinstance(each, InputTopic)}
 
     @property
     def fills(self) -> dict[str, float | str]:
@@ -201,5 +205,5 @@ class View:
         status = self.status
         return self.halts(flat(status.offsets)) or ([status.paused] if status.paused else [])
 
-    def _latest_first(self) -> list[Input | Fills]:
-        return [each for each in reversed(self.settled) if each.generation == self.generation]
+    def _latest_first(self) -> list[InputTopic | Fills]:
+        return [each for each in reversed(self.write_once) if each.generation == self.generation]

@@ -1,4 +1,4 @@
-"""How many brokers hold the service's topics: what we ask for, and which topics have less."""
+"""Replication of the service's topics: what we ask for, and warnings when a topic has less."""
 
 import logging
 import time
@@ -11,7 +11,7 @@ log = logging.getLogger("sketchfit.service")
 
 MIN_IN_SYNC = "min.insync.replicas"
 _REPLICAS = 3
-_LOOK_SECONDS = 60
+_AUDIT_SECONDS = 60
 
 
 def offers(output: Output) -> list[tuple[int, dict[str, str]]]:
@@ -20,8 +20,8 @@ def offers(output: Output) -> list[tuple[int, dict[str, str]]]:
     return [(count, _settings(output, count)) for count in counts]
 
 
-class Audit:
-    """Warns of topics that are weaker than a new one would be, and notices when they are mended."""
+class ReplicationAudit:
+    """Warns of topics with less replication than we would ask for, and checks again each minute."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
@@ -39,7 +39,7 @@ class Audit:
                         "docs/operations.md#sketchfitweaktopics says how to raise it",
                         *(topic, weakness),
                     )
-            self._found, self._due = found, time.monotonic() + _LOOK_SECONDS
+            self._found, self._due = found, time.monotonic() + _AUDIT_SECONDS
         return {topic: bool(weakness) for topic, weakness in self._found.items()}
 
 
@@ -67,5 +67,5 @@ def _settings(output: Output, replicas: int) -> dict[str, str]:
 
 
 def _in_sync(output: Output, replicas: int) -> int:
-    """Unless set, two where that still lets one broker be down."""
+    """The value for min.insync.replicas. By default 2, if one broker can then still be down."""
     return min(output.min_in_sync_replicas or (2 if replicas > 2 else 1), replicas)

@@ -4,7 +4,7 @@ import logging
 import threading
 
 from sketchfit_kafka.service.control.causes import Cause
-from sketchfit_kafka.service.monitoring.pulse import Pulse
+from sketchfit_kafka.service.monitoring.heartbeat import Heartbeat
 
 log = logging.getLogger("sketchfit.service")
 
@@ -17,10 +17,10 @@ class Health:
         self._by_source: dict[str, tuple[Cause, ...]] = {
             "worker": (Cause("starting", "joining the consumer group"),)
         }
-        self._pulses: dict[str, Pulse] = {}
+        self._heartbeats: dict[tuple[str, int], Heartbeat] = {}  # by role and thread
 
     def set(self, source: str, *causes: Cause) -> None:
-        """Replace what one part of the service has to report. No causes means that it is well."""
+        """Replace what one part of the service reports. With no causes, that part is healthy."""
         if self._by_source.get(source, ()) == causes:
             return
         with self._lock:
@@ -33,32 +33,35 @@ class Health:
             log.info("%s is over", name, extra={"cause": name})
 
     def beat(self, role: str) -> None:
-        """Called by a role's own thread whenever it gets on."""
-        if role not in self._pulses:
+        """Each of a role's threads calls this whenever it makes progress."""
+        if (key := (role, threading.get_ident())) not in self._heartbeats:
             with self._lock:
-                self._pulses = self._pulses | {role: Pulse()}
-        self._pulses[role].beat()
+                self._heartbeats = self._heartbeats | {key: Heartbeat()}
+        self._heartbeats[key].beat()
 
-    def excuse(self) -> None:
-        """Kafka has just failed. A client can block meanwhile, and no restart would mend that."""
-        for pulse in self._pulses.values():
-            pulse.beat()
+    def reset_heartbeats(self) -> None:
+        """Call when Kafka fails. That can block any thread, and a restart would not help."""
+        for heartbeat in self._heartbeats.values():
+            heartbeat.beat()
 
     def is_stuck(self, role: str) -> bool:
-        return role in self._pulses and self._pulses[role].has_stopped(STUCK_SECONDS)
+        heartbeats = (
+            heartbeat for (owner, _), heartbeat in self._heartbeats.items() if owner == role
+        )
+        return any(heartbeat.has_stopped(STUCK_SECONDS) for heartbeat in heartbeats)
 
     def unready(self) -> list[Cause]:
-        self.set("pulse", *self._stuck())
+        self.set("heartbeat", *self._stuck())
         return list(self._by_name().values())
 
     def unhealthy(self) -> list[Cause]:
-        """Only what a restart might mend."""
+        """The causes that fail /healthz, which are those that a restart might mend."""
         return [cause for cause in self.unready() if cause.name == "stalled"]
 
     def _stuck(self) -> list[Cause]:
         return [
             Cause("stalled", f"the {role} has not moved for {STUCK_SECONDS} s; restart this copy")
-            for role in self._pulses
+            for role, _ in self._heartbeats
             if self.is_stuck(role)
         ][:1]
 

@@ -1,4 +1,4 @@
-"""The role that one copy has: add up the deltas, checkpoint the sum and publish its model."""
+"""Electing the one copy that is the solver, and running its `Leader` while it is."""
 
 import logging
 import threading
@@ -22,8 +22,8 @@ class Solver:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._seat = Partition(context.cluster.config.topics.deltas, 0)
-        self._deposed = threading.Event()  # a new one for each time that we are elected
+        self._leader_partition = Partition(context.cluster.config.topics.deltas, 0)
+        self._deposed = threading.Event()  # each term as leader gets a new event
         self._deposed.set()
 
     def elect(self, stop: threading.Event) -> None:
@@ -32,7 +32,7 @@ class Solver:
             health.beat("election")
             try:
                 if not health.is_stuck("solver"):
-                    self._stand(stop)
+                    self._campaign(stop)
             except KafkaException as error:
                 health.set("election", unavailable(self._context.cluster, error))
             stop.wait(RETRY_SECONDS)
@@ -54,14 +54,15 @@ class Solver:
                     log.info("fenced as the solver; nothing of that write was kept")
                 else:
                     health.set("solver", unavailable(self._context.cluster, error))
-                # Long enough to hear of a lost election, and so not to fence the winner back.
+                # Wait to learn whether we lost the election. Starting again at once would fence the
+                # winner.
                 stop.wait(RETRY_SECONDS)
             finally:
                 self._context.metrics.solver = None
 
-    def _stand(self, stop: threading.Event) -> None:
+    def _campaign(self, stop: threading.Event) -> None:
         def on_change() -> None:
-            if self._seat not in member.partitions:
+            if self._leader_partition not in member.partitions:
                 self._depose()
             elif self._deposed.is_set():
                 self._deposed = threading.Event()
@@ -69,9 +70,11 @@ class Solver:
         cluster, health = self._context.cluster, self._context.health
         group = f"{cluster.config.name}.solver"
         # Sticky, so that the solver stays put while other copies come and go.
-        member = Membership(cluster, group, [self._seat.topic], "cooperative-sticky", on_change)
+        member = Membership(
+            cluster, group, [self._leader_partition.topic], "cooperative-sticky", on_change
+        )
         try:
-            # A hung solver gives up its seat, so that another copy can take over.
+            # A hung solver leaves the group, so that another copy can take over.
             while not stop.is_set() and not health.is_stuck("solver"):
                 member.poll(0.1)
                 if member.has_joined:

@@ -1,56 +1,64 @@
-"""One spell as the solver: fence, restore, then add deltas, publish and checkpoint."""
+"""One term as the solver: fence the last one, restore, then add deltas, publish and checkpoint.
+
+All of that happens on one thread, which alone touches the ledger. Only the solve itself runs
+elsewhere, on a snapshot.
+"""
 
 import logging
+import math
 import threading
 import time
+from concurrent import futures
 
-from confluent_kafka import KafkaException
-from msgspec.structs import replace
-
-from sketchfit_kafka.client.models import ModelMessage, encode_model, newest_model
-from sketchfit_kafka.kafka.offsets import behind, flat, nested
-from sketchfit_kafka.kafka.transactions import Outgoing, Transactions, chunked, leaves_room
+from sketchfit_kafka.client.models import ModelMessage, newest_model
+from sketchfit_kafka.kafka.offsets import flat, nested
+from sketchfit_kafka.kafka.transactions import Transactions
 from sketchfit_kafka.service.context import Context
 from sketchfit_kafka.service.control.causes import Cause, Stopped
 from sketchfit_kafka.service.control.generations import require_agreement
-from sketchfit_kafka.service.control.records import Saved
-from sketchfit_kafka.service.control.topic import outgoing
-from sketchfit_kafka.service.monitoring.metrics import SolverFigures
-from sketchfit_kafka.service.solver.publisher import Publisher
+from sketchfit_kafka.service.solver.publisher import SOLVE_CAUSES, Draft, Publisher
 from sketchfit_kafka.service.solver.refill import Refiller
-from sketchfit_kafka.service.state import censuses, stored
+from sketchfit_kafka.service.solver.writer import LeaderWriter
 from sketchfit_kafka.service.state.replay import Replay
 
 log = logging.getLogger("sketchfit.solver")
 
-_TRANSACTION_SECONDS = 60  # a checkpoint can be large, and our successor need not wait this out
+# Long, because a checkpoint can be large. The next leader aborts it by fencing, and does not wait.
+_TRANSACTION_SECONDS = 60
 _STATUS_SECONDS = 5
-_LEAST_CENSUS_ROWS = 1000
-_FAREWELL_SECONDS = 5
+_POLL_SECONDS = 0.05
+# Other work pauses this long for each solve, so that a quick one is neither slowed by sharing
+# the interpreter nor kept waiting behind a checkpoint.
+_QUICK_SOLVE_SECONDS = 1
+_SHUTDOWN_SECONDS = 5  # to read the last deltas and solve them
 
 
 class Leader:
     def __init__(self, context: Context, deposed: threading.Event, stop: threading.Event) -> None:
         self._context = context
-        self._cluster = cluster = context.cluster
+        cluster = context.cluster
         self._config = config = cluster.config
         self._deposed, self._stop = deposed, stop
-        self._give_up: float | None = None
+        self._draft: Draft | None = None
+        self._shutdown_deadline = math.inf
         self._generation: str | None = None
-        self._tried: object = None  # the situation at the last try to publish
-        # Fence first: after this, nothing that we read can be overtaken by a predecessor.
-        self._transactions = Transactions(
+        self._last_attempt: object = None  # `_model_inputs` when we last tried to publish
+        # Fence the last leader first, so that it cannot write after we have read its state.
+        transactions = Transactions(
             cluster.clients, f"{config.name}.solver", context.message_bytes, _TRANSACTION_SECONDS
         )
         view = context.control.catch_up(stable=False, on_wait=self._check)
         require_agreement(config, view)
         self._generation = view.generation
-        self._status = view.status  # as last written
         self._publisher = Publisher(context, view, newest_model(cluster, stable=False)[0])
         self._replay = Replay(cluster, view, self._check, self._count_delta)
         self._ledger = self._replay.ledger
-        self._checkpointed = self._replay.restored
-        self._refiller = Refiller(cluster, view, self._ledger) if self._ledger.upkeep else None
+        self._writer = LeaderWriter(
+            context, transactions, view.status, self._replay, self._publisher, deposed
+        )
+        self._refiller = (
+            Refiller(cluster, view, self._ledger) if self._ledger.refill_state else None
+        )
 
     def run(self) -> None:
         with self._replay:
@@ -61,52 +69,74 @@ class Leader:
             checkpoints.take()
             while not self._stop.is_set():
                 self._check()
-                # A try with no rows costs nothing, and must not put off the first model.
-                if self._has_news() and (not self._rows() or solves.take()):
-                    self._publish()
+                self._publish_when_solved(0)
+                # An attempt with no rows costs nothing, so it must not delay the first model.
+                if self._may_solve() and (not self._ledger.rows or solves.take()):
+                    self._catch_up()
+                    self._begin_draft()
+                    self._publish_when_solved(_QUICK_SOLVE_SECONDS)
                 if self._refiller:
                     self._refill_if_due(self._refiller)
                 if self._is_unsaved() and checkpoints.take():
-                    self._checkpoint()
-                if self._ledger.epoch != self._status.epoch or statuses.take():
-                    self._replay.catch_up()  # which fails if its reader has silently got stuck
-                    self._write([], self._obstacle() or self._status.paused)
-                self._replay.poll(0.05)
-            self._publish()
-            if self._is_unsaved():
-                self._checkpoint()
+                    self._writer.checkpoint()
+                if self._ledger.epoch != self._writer.status.epoch or statuses.take():
+                    self._replay.catch_up()  # raises if the consumer is silently stuck
+                    self._writer.write_status(self._paused())
+                self._wait_for_work()
+            self._shut_down()
+
+    def _wait_for_work(self) -> None:
+        if self._draft is None:
+            self._replay.poll(_POLL_SECONDS)
+        elif not self._replay.poll(0):
+            futures.wait([self._draft.solved], _POLL_SECONDS)  # which ends when the solve does
+
+    def _shut_down(self) -> None:
+        """Publish a last model if it is solved in time, and write a last checkpoint."""
+        self._catch_up()
+        self._publish_when_solved(self._shutdown_deadline - time.monotonic())
+        if self._may_solve():
+            self._begin_draft()
+            self._publish_when_solved(self._shutdown_deadline - time.monotonic())
+        if self._is_unsaved():
+            self._writer.checkpoint()
 
     def _take_over(self) -> None:
         self._replay.catch_up()
-        ledger, told = self._ledger, self._status
-        is_short = ledger.epoch == told.epoch and behind(ledger.offsets, flat(told.offsets))
-        if ledger.epoch < told.epoch or is_short:
-            ledger.epoch = told.epoch
-            reason = ledger.rewinding
-            ledger.rewind("the restored sketch is behind the last solver's")
-            ledger.rewinding = reason or ledger.rewinding
-        # So that neither the file that it began from nor the reason for a rewind is needed again.
-        if self._checkpointed is None or ledger.rewinding:
-            self._checkpoint()
-        # A try that finds nothing new would put the first real one off by a whole period.
+        ledger, status = self._ledger, self._writer.status
+        ledger.rewind_if_behind(status.epoch, flat(status.offsets))
+        # Checkpoint now, so that a restart needs no `start_from` file and knows of the rewind.
+        if self._writer.checkpointed is None or ledger.rewinding:
+            self._writer.checkpoint()
+        # If the last model is current, an attempt now would only delay the next by a period.
         if self._publisher.is_current(ledger, self._warnings()) and not (
-            told.paused or self._obstacle()
+            status.paused or self._obstacle()
         ):
-            self._tried = self._situation()
-        self._show()
-        log.info("this copy is the solver, with %s rows", f"{self._rows():,}")
+            self._last_attempt = self._model_inputs()
+        self._writer.update_metrics()
+        log.info("this copy is the solver, with %s rows", f"{self._ledger.rows:,}")
 
-    def _has_news(self) -> bool:
-        return self._tried != self._situation()
+    def _may_solve(self) -> bool:
+        is_idle = self._draft is None and self._context.solve_thread.busy_since is None
+        return is_idle and self._last_attempt != self._model_inputs()
 
-    def _situation(self) -> object:
-        ledger = self._ledger
-        halts = self._context.control.view.halts(ledger.offsets)
-        return dict(ledger.offsets), self._obstacle(), halts, self._warnings()
+    def _model_inputs(self) -> object:
+        return dict(self._ledger.offsets), self._obstacle(), self._halts(), self._warnings()
+
+    def _halts(self) -> list[Cause]:
+        return self._context.control.view.halts(self._ledger.offsets)
 
     def _obstacle(self) -> Cause | None:
         refilling = self._refiller.cause if self._refiller else None
         return self._publisher.obstacle(self._ledger) or refilling
+
+    def _paused(self) -> Cause | None:
+        """The cause for the status. One that has passed is cleared by a model or a slow solve."""
+        last = self._writer.status.paused
+        has_passed = (
+            self._context.solve_thread.busy_since and last and last.name not in SOLVE_CAUSES
+        )
+        return self._obstacle() or (None if has_passed else last)
 
     def _warnings(self) -> list[str]:
         """What the model must say of the input, which the sketch alone does not show."""
@@ -119,130 +149,70 @@ class Leader:
         return warnings
 
     def _is_unsaved(self) -> bool:
-        ledger, saved = self._ledger, self._checkpointed
+        ledger, saved = self._ledger, self._writer.checkpointed
         if saved is None or (saved.epoch, saved.offsets) != (ledger.epoch, nested(ledger.offsets)):
             return True
-        return self._refiller is not None and self._refiller.is_unsaved(saved.upkeep)
+        return self._refiller is not None and self._refiller.is_unsaved(saved.refill_state)
 
     def _refill_if_due(self, refiller: Refiller) -> None:
-        ledger = self._ledger
-        is_halted = self._context.control.view.halts(ledger.offsets)
-        if is_halted or ledger.rewinding or not refiller.look():
+        if self._halts() or self._ledger.rewinding or not refiller.is_due():
             return
-        self._write([], refiller.reason)
+        self._draft = None  # its snapshot may hold the very rows that the refill removes
+        self._writer.write_status(refiller.reason)
         refiller.refill(self._check)
         self._publisher.outdate()
-        self._tried = None
-        self._checkpoint()
+        self._last_attempt = None
+        self._writer.checkpoint()
 
-    def _publish(self) -> None:
-        self._replay.catch_up()  # so that no model lacks a delta which an open transaction hides
-        ledger, publisher = self._ledger, self._publisher
-        halts = self._context.control.catch_up().halts(ledger.offsets)
+    def _catch_up(self) -> None:
+        self._replay.catch_up()  # waits for open transactions, which may hide committed deltas
+        self._context.control.catch_up()
         self._check()
-        self._tried = self._situation()
+
+    def _begin_draft(self) -> None:
+        self._last_attempt = self._model_inputs()
         obstacle, warnings = self._obstacle(), self._warnings()
-        is_due = not (halts or obstacle or publisher.is_current(ledger, warnings))
-        outcome = publisher.next_model(ledger, warnings) if is_due else obstacle
-        if isinstance(outcome, ModelMessage):
-            self._write_model(outcome)
+        if self._halts() or obstacle or self._publisher.is_current(self._ledger, warnings):
+            self._writer.write_status(obstacle)
         else:
-            self._write([], outcome)
+            self._draft = self._publisher.draft(self._ledger, warnings)
 
-    def _write_model(self, model: ModelMessage) -> None:
-        earlier = self._publisher.newest
-        self._publisher.accept(model)
-        value = encode_model(model)
-        self._write([Outgoing(self._config.topics.models, model.name.encode(), value)], None)
-        self._context.metrics.count_written("models", len(value))
-        log.log(logging.DEBUG if earlier else logging.INFO, "published model %d", model.version)
-        if len(model.warnings) > len(earlier.warnings if earlier else ()):
-            log.warning("model %d warns: %s", model.version, " ".join(model.warnings))
-
-    def _checkpoint(self) -> None:
-        topics, metrics = self._config.topics, self._context.metrics
-        with metrics.checkpoint_seconds.time():
-            about = self._replay.checkpoint()
-            data = stored.encode(about, self._ledger.panes)
-            saved = Saved(self._cluster.end(topics.checkpoints), len(data), about.created)
-            chunks = list(chunked(topics.checkpoints, data, self._context.message_bytes))
-            self._write(chunks, self._ledger.rewinding or self._status.paused, saved)
-        self._checkpointed = about
-        metrics.count_written("checkpoints", len(data))
-        # Only now that the new one is whole.
-        self._trim(topics.checkpoints, saved.offset)
-        self._trim(topics.deltas, about.resume)
-
-    def _write(
-        self, messages: list[Outgoing], paused: Cause | None, saved: Saved | None = None
-    ) -> None:
-        """Commit messages together with the status that follows from them."""
-        ledger, panes = self._ledger, self._ledger.panes
-        # So that it is of about the rows that the sketch now holds.
-        ledger.census = ledger.census.within(max(self._rows(), _LEAST_CENSUS_ROWS))
-        thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
-        status = replace(
-            self._status,
-            epoch=ledger.epoch,
-            version=self._publisher.version,
-            offsets=nested(ledger.offsets),
-            rows=self._rows(),
-            paused=paused,
-            thresholds=thresholds if leaves_room(thresholds, self._context.message_bytes) else None,
-            newest_time=panes.newest_time,
-            published=self._publisher.published,
-            saved=saved or self._status.saved,
-            census=censuses.fitting(ledger.census, self._context.message_bytes),
-        )
-        if messages or status != self._status:
-            record = outgoing(self._cluster, status)
-            self._transactions.commit([*messages, record])
-            self._context.metrics.count_written("control", len(record.value or b""))
-            # A rewind can be over before any copy has read that it began.
-            if status.epoch != self._status.epoch and ledger.rewinding:
-                log.warning("epoch %d: %s", status.epoch, ledger.rewinding.detail)
-            self._status = status
-            self._show()
-
-    def _show(self) -> None:
-        states, saved = self._ledger.panes.states.values(), self._status.saved
-        self._context.health.set("solver")
-        self._context.metrics.solver = SolverFigures(
-            self._deposed,
-            self._rows(),
-            sum(state.positives for state in states),
-            saved.size if saved else 0,
-            self._publisher.newest,
-            self._ledger.census,
-        )
-
-    def _rows(self) -> int:
-        return sum(state.rows for state in self._ledger.panes.states.values())
-
-    def _trim(self, topic: str, before: int) -> None:
-        try:
-            if self._config.output.manage_topics:
-                self._cluster.trim(topic, before)
-        except KafkaException as error:
-            reason = self._cluster.clients.explain(error)
-            log.warning("%s keeps growing until it can be trimmed: %s", topic, reason)
+    def _publish_when_solved(self, wait_seconds: float) -> None:
+        draft = self._draft
+        if draft is None or not futures.wait([draft.solved], max(wait_seconds, 0)).done:
+            return
+        self._draft = None
+        self._require_leadership()
+        outcome = self._publisher.message_of(draft)
+        # A rewind that has come and gone is no obstacle: the snapshot is still an exact prefix.
+        if (obstacle := self._obstacle()) or self._halts():
+            outcome, self._last_attempt = obstacle, None
+        if isinstance(outcome, ModelMessage):
+            self._writer.write_model(outcome)
+        else:
+            self._writer.write_status(outcome)
 
     def _count_delta(self, outcome: str) -> None:
         self._context.metrics.deltas[outcome].inc()
 
     def _check(self) -> None:
-        """Give up when deposed or rebuilt, and soon after being told to stop."""
+        """Called in every long wait. Gives up soon after being told to stop."""
+        self._require_leadership()
+        if self._stop.is_set():
+            now = time.monotonic()
+            self._shutdown_deadline = min(self._shutdown_deadline, now + _SHUTDOWN_SECONDS)
+            if now > self._shutdown_deadline:
+                raise Stopped
+
+    def _require_leadership(self) -> None:
         self._context.health.beat("solver")
-        if self._stop.is_set() and self._give_up is None:
-            self._give_up = time.monotonic() + _FAREWELL_SECONDS
-        is_late = self._give_up is not None and time.monotonic() > self._give_up
         is_rebuilt = self._generation not in (None, self._context.control.view.generation)
-        if self._deposed.is_set() or is_late or is_rebuilt:
+        if self._deposed.is_set() or is_rebuilt:
             raise Stopped
 
 
 class _Schedule:
-    """Due at once, and then a period after each time that the work began."""
+    """Work that is due at once, and then `seconds` after each time that it began."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds

@@ -1,4 +1,4 @@
-"""Messages that cannot be used: passing them on, and stopping when there are too many."""
+"""Sending unusable messages to the dead-letter topic, and halting when there are too many."""
 
 import logging
 import time
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sketchfit_kafka.ingest.decoder import Rejection, headers_of
 from sketchfit_kafka.kafka.transactions import OVERHEAD_BYTES, Outgoing
-from sketchfit_kafka.service.worker.intake import partition_of
+from sketchfit_kafka.service.worker.input_reader import partition_of
 
 log = logging.getLogger("sketchfit.worker")
 

@@ -1,4 +1,4 @@
-"""Reading input partitions in batches, forwards only. To go back, make a new `Intake`."""
+"""Reading input partitions in batches, forwards only. To go back, make a new `InputReader`."""
 
 import logging
 from itertools import compress, pairwise
@@ -29,16 +29,16 @@ class Fetched(NamedTuple):
     leader_epochs: LeaderEpochs  # of those positions, where known
 
 
-class LostPlaceError(OutOfRangeError):
-    """Retention has passed the position in this partition, or its log was cut back before it."""
+class LostPositionError(OutOfRangeError):
+    """The position in this partition is gone, through retention or the log's truncation."""
 
     def __init__(self, error: KafkaError, partition: Partition) -> None:
         super().__init__(error)
         self.partition = partition
 
 
-class Intake:
-    """With `leader_epochs`, the brokers first confirm that the log still leads up to `starts`."""
+class InputReader:
+    """With `leader_epochs`, the brokers first check that no log was truncated before `starts`."""
 
     def __init__(
         self, clients: Clients, starts: Offsets, leader_epochs: LeaderEpochs | None = None
@@ -98,12 +98,12 @@ class Intake:
         if error.code() == KafkaError._PARTITION_EOF:
             partition, end = partition_of(event), event.offset() or 0
             if end > self.positions[partition]:
-                # Past markers, whose epoch only the client has seen.
+                # We passed transaction markers, and only the consumer knows their leader epoch.
                 [seen] = self._consumer.position([TopicPartition(*partition)])
                 self._move(partition, end, seen.leader_epoch if seen.offset == end else None)
             log.debug("read to the end of %s, at %d", partition, self.positions[partition])
         elif error.code() in _OUT_OF_RANGE:
-            raise LostPlaceError(error, partition_of(event))
+            raise LostPositionError(error, partition_of(event))
         elif error.fatal() or error.code() in _UNREADABLE or is_denied(KafkaException(error)):
             raise KafkaException(error)
 
