@@ -168,9 +168,9 @@ class SketchClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return rows, self._labels(targets)
 
     def _labels(self, targets: NDArray[Any]) -> NDArray[np.bool_]:
-        if len(strangers := targets[~np.isin(targets, self.classes_)]):
+        if len(unknown := targets[~np.isin(targets, self.classes_)]):
             raise SketchfitError(
-                f"y holds {quoted(strangers.item(0))}, but the classes are {self.classes_.tolist()}"
+                f"y holds {quoted(unknown.item(0))}, but the classes are {self.classes_.tolist()}"
             )
         return np.asarray(targets == self.classes_[1])
 

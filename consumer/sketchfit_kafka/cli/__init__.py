@@ -72,9 +72,10 @@ def sketchfit() -> None:
 
 
 def main() -> None:
-    # A thread for every core of the host only fights the folder, and a container's CPU limit.
+    # BLAS would start a thread for each of the host's cores, which slows folding and ignores a
+    # container's CPU limit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Above a batch's messages, which the collector would scan in vain, as it would all imports.
+    # More objects than a batch has messages, so that no batch sets off a useless collection.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

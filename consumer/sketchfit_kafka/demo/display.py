@@ -37,7 +37,7 @@ class Display:
 
     @contextmanager
     def progress(self, what: str, total: int | None = None) -> Iterator[Progress]:
-        """A passing line, shown only on a terminal."""
+        """A line that is overwritten, shown only on a terminal."""
         columns = [SpinnerColumn(), TextColumn(what)]
         counts = [BarColumn(), TextColumn("{task.completed:,} of {task.total:,}")] if total else []
         if not self._console.is_terminal:

@@ -36,7 +36,7 @@ def staged(bootstrap_servers: str | None) -> Iterator[Stage]:
     with ExitStack() as stack:
         if bootstrap_servers:
             config = _config(bootstrap_servers, is_embedded=False)
-            stack.enter_context(_passing_topics(config))
+            stack.enter_context(_temporary_topics(config))
         else:
             config = stack.enter_context(_embedded_broker())
         start_logging(config, "warning")
@@ -75,7 +75,7 @@ def _embedded_broker() -> Iterator[Config]:
 
 
 @contextmanager
-def _passing_topics(config: Config) -> Iterator[None]:
+def _temporary_topics(config: Config) -> Iterator[None]:
     """Create the input topic. Afterwards delete it, and those that the service made."""
     cluster = Cluster(Clients(config))
     try:

@@ -18,7 +18,7 @@ from sketchfit_kafka.report.words import brief, shortened
 
 _DOWN_AND_UP = LinearSegmentedColormap.from_list("", [BLUE, "white", ORANGE])
 _CROWDED = 0.6  # with this share of the range between two knots, the rest could not be read
-_NEAR, _FAR = 0.4, 5.0  # in log odds: a curve within the first looks flat, as it should
+_NEAR, _FAR = 0.4, 5.0  # the least and the usual most that a curve's axis spans, in log odds
 _MOST_TICKS = 5
 _MOST_CATEGORIES = 12
 

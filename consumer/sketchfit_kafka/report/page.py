@@ -26,7 +26,7 @@ _MOST_EFFECTS = 20
 _MOST_CHARTS = {1: 18, 2: 6}  # by the number of axes
 _FLAGGED_SHARES = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75)
 _FEW_ROWS = 200  # of a label; with these, AUC has a standard error of about 0.02
-_FEWEST_FLAGGED = 30  # distinct predictions, for a threshold's precision to mean anything
+_FEWEST_FLAGGED = 30  # a threshold is shown only with this many distinct predictions above it
 
 
 class Charts(NamedTuple):

@@ -11,7 +11,7 @@ from sketchfit.model import CalibrationBin
 from sketchfit.solver.judge import Cutoffs
 from sketchfit_kafka.report.drawing import BLUE, GREY, new_axes, svg_of
 
-_POINTS = 200  # so few that no step of a large sample's chart is one row
+_POINTS = 200  # few enough that a large sample's chart does not reveal single rows
 _RARE = 0.03  # below this base rate, calibration is drawn on logarithmic axes
 _PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.6g}%")
 

@@ -1,4 +1,4 @@
-"""A bounded account of what encoding hides: missing values, unlisted ones, and near misses."""
+"""Counts of what encoding hides: missing values, unlisted ones, and likely misspellings."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -65,7 +65,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
     def within(self, rows: float) -> "Census":
-        """The same shares of at most this many rows, so that newer ones can outweigh them."""
+        """Scaled down to at most this many rows, so that newer counts can outweigh these."""
         if self.rows <= rows:
             return self
         scale = rows / self.rows
@@ -80,7 +80,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class CensusTaker:
-    """Boils each batch's tally down to a census."""
+    """Reduces each batch's tally to counts of bounded size."""
 
     def __init__(self, features: Sequence[Feature]) -> None:
         self._names = {each.name.casefold() for each in features}

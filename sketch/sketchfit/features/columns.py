@@ -47,7 +47,7 @@ class Packed(Sequence[bytes]):
 
 
 class Members(NamedTuple):
-    """A column of maps, as their entries end to end. It is how sparse rows stay sparse."""
+    """A column of maps from names to values, with all rows' entries end to end, as in CSR."""
 
     starts: Integers  # of each row's entries, and the end of the last
     names: Coded

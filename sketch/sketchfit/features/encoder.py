@@ -125,16 +125,16 @@ class Encoder:
         is_array = ~self._is_category[features]
         arrays = [_as_numbers(given[index]) for index in features[is_array].tolist()]
         numbers = _stacked(arrays, count)
-        numbers, doubtful = self._numbers(numbers, features[is_array, None], tally)
-        if len(arrays) == self.width and doubtful is None:
+        numbers, suspect = self._numbers(numbers, features[is_array, None], tally)
+        if len(arrays) == self.width and suspect is None:
             return numbers.T
 
         values = np.empty((len(given), count))
         values[is_array] = numbers
         columns = np.tile(self._firsts[features], (count, 1))
         left = dict.fromkeys(np.flatnonzero(~is_array).tolist(), every_row)
-        if doubtful is not None:
-            for place, at in zip(np.flatnonzero(is_array).tolist(), doubtful, strict=True):
+        if suspect is not None:
+            for place, at in zip(np.flatnonzero(is_array).tolist(), suspect, strict=True):
                 left[place] = np.flatnonzero(at)
         for place, rows in sorted(left.items()):
             if len(rows):
@@ -175,9 +175,9 @@ class Encoder:
             )
 
         is_other = np.isnan(numbers) if len(others.codes) else np.zeros(len(numbers), np.bool_)
-        values, doubtful = self._numbers(np.where(is_other, 0.0, numbers), features, tally)
+        values, suspect = self._numbers(np.where(is_other, 0.0, numbers), features, tally)
         columns = self._firsts.take(features)
-        left = is_other if doubtful is None else is_other | doubtful
+        left = is_other if suspect is None else is_other | suspect
         if self._is_category.any():
             left = left | self._is_category.take(features)
         if len(entries := np.flatnonzero(left)):

@@ -21,7 +21,7 @@ class TableError(RowError):
 class Faults:
     """A stage marks its bad rows here and goes on with the rest. A row keeps its first mark.
 
-    A reason may be a function of the row, so that only rows that are asked about are worded.
+    A reason may be a function of the row, so that an error's text is made only if it is needed.
     """
 
     def __init__(self, count: int) -> None:
@@ -55,7 +55,7 @@ class Faults:
         rows: Integers,
         reword: Callable[[RowError, int], RowError] = lambda error, _: error,
     ) -> None:
-        """Take the marks of a table that is these `rows` of ours, which are in order."""
+        """Copy the marks of a smaller table, whose rows are these `rows` of ours, in rising order."""
         if part:
             self.mark(
                 rows[part.marked],

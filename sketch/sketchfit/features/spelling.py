@@ -1,11 +1,11 @@
-"""Telling a slip in a name from another name."""
+"""Recognising a text that is a misspelling of a known name."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 
-LONGEST_TEXT = 100  # no longer one is taken for a slip
+LONGEST_TEXT = 100  # a longer text is never taken for a misspelling
 _LONGEST_TYPO = 32  # the index of typos grows with the square of a name's length
 # Spaces, characters of no width, and what joins words.
 _UNSPOKEN = re.compile(r"[\s_\u00ad\u200b-\u200f\u2060\ufeff]|[-.](?=[^\W\d])")
@@ -45,7 +45,7 @@ def _form_of(text: str) -> str:
 
 
 def _stubs_of(form: str) -> set[str]:
-    """It, and it less any one letter. Words that are one typo apart have a stub in common."""
+    """The text, and the text less each one letter. Words one typo apart share one of these."""
     if len(form) > _LONGEST_TYPO:
         return set()
     return {form[:place] + form[place + 1 :] for place in range(len(form) + 1)}

@@ -93,7 +93,7 @@ class TableReader:
     ) -> Matrix:
         given = [name for name in self._features if name in names or not self._partial]
         if len(given) < len(self._features):
-            self._refuse_strangers(names, others)
+            self._refuse_unknown(names, others)
         columns = {name: column_of(column_in(table, name, names), quoted(name)) for name in given}
         lengths = {length_of(column) for column in columns.values()}
         if len(lengths) > 1:
@@ -114,10 +114,10 @@ class TableReader:
         maps = [{n: scalar(each[n]) for n in each if n in features} for each in records]
         for record, given in zip(records, maps, strict=True):
             if len(given) < len(features):
-                self._refuse_strangers(record, others)
+                self._refuse_unknown(record, others)
         return encode(members_from(maps), len(records))
 
-    def _refuse_strangers(self, names: Collection[Any], others: Collection[str]) -> None:
+    def _refuse_unknown(self, names: Collection[Any], others: Collection[str]) -> None:
         """Where features may be left out, a misspelt one would otherwise be taken for 0."""
         for name in names:
             if name not in self._features and name not in others:

@@ -16,7 +16,7 @@ from sketchfit.utils.arrays import Floats
 
 
 def without(snapshot: Snapshot, ignored: Sequence[str]) -> Snapshot:
-    """Rows keep their chances of having been sampled, in which those features had a part."""
+    """Drop these features' columns. Each row keeps the probability with which it was sampled."""
     if not ignored:
         return snapshot
     settings = snapshot.settings

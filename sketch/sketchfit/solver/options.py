@@ -84,7 +84,7 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
     @property
     def needs_rows(self) -> bool:
-        """Whether the paper's methods cannot serve, as their buckets mix rows and labels."""
+        """Whether these options need single rows, which rules out the paper's buckets."""
         return bool(self.has_shapes or self.l1_ratio or self.class_weight)
 
     def require_fit(self, features: Sequence[Feature]) -> None:

@@ -1,1 +1,4 @@
-"""Curves and crosses: more columns, made from the sampled rows at solve time."""
+"""Choosing curves and crosses, which are more columns in the fit, made at solve time.
+
+As in generalised additive models, one curve's or cross's group of columns is called a *smooth*.
+"""

@@ -15,10 +15,10 @@ from sketchfit.terms.tables import Cross, Curve
 from sketchfit.utils.arrays import Floats
 
 _MOST_WHOLE_CURVES = 100  # with more, a straight one shows only its ends, to keep the model small
-# The fewer the rows, the more of the new ones fall outside their range, so a straight line goes on
-# further before it turns flat.
+# With few rows, many new values fall outside the range seen. So a straight curve is extended past
+# it, by (this / rows) times the spread of the outermost values, before it turns flat.
 _REACH_BY_ROWS, _MOST_REACH = 2000, 10
-_WILD = 1e-3  # the share of rows at each end that count no further out in a curve's average
+_WILD = 1e-3  # this share of rows at each end is clipped when a curve's average is taken
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class TableConverter:
 
 
 def _line_knots(design: Design, side: AxisBasis, only_ends: bool) -> tuple[float, ...]:
-    """For a curve that has no bend."""
+    """The knots of a curve that has no bend."""
     values = design.real_values(side.axis.feature)
     ends = ends_of(values, min(_REACH_BY_ROWS / len(values), _MOST_REACH))
     first, *inner, last = side.reaching(*ends).axis.knots

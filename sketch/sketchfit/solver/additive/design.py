@@ -1,4 +1,4 @@
-"""The rows of a linear problem, widened by the columns of some smooths."""
+"""The design matrix: the linear columns, followed by those of some smooths."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,14 +19,14 @@ from sketchfit.utils.arrays import Floats, Matrix
 
 KnownKnots = dict[tuple[str, int], tuple[float, ...]]  # by feature and number of ranks
 
-_USUAL_RISE = 20.0  # in log odds, of a bent curve's straight part from end to end
-_BLOCK_ROWS = 1024  # so that turning a block over stays in cache
+_USUAL_RISE = 20.0  # the prior's scale for a curve's linear part, in log odds from end to end
+_BLOCK_ROWS = 1024  # so that transposing a block stays in the cache
 
 
 class Design:
-    """Its arrays run over the rows of all the problem's blocks, in order.
+    """Its arrays have the sampled rows first, and then the imputed ones.
 
-    `knots` has those of earlier solves, and takes the new ones.
+    `knots` holds the knots of earlier solves, and new ones are added to it.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Design:
         return values
 
     def real_values(self, column: str) -> Floats:
-        """Those of the sampled rows, without the imputed ones."""
+        """A column's values in the sampled rows alone."""
         return self.values(column)[: len(self.problem.sampled.own_weights)]
 
     def margins(self, columns: Sequence[str], coefficients: Floats) -> Floats:
@@ -64,14 +64,14 @@ class Design:
         return self._sides[key]
 
     def category_side(self, feature: Feature, most: int) -> AxisBasis:
-        """Of its `most` commonest values."""
+        """The basis over a category's `most` commonest values."""
         totals = self.weights @ self._rows[:, [self.places[name] for name in feature.columns]]
         common = np.argsort(-totals, kind="stable")[: np.clip(np.sum(totals > 0), 1, most)]
         names = np.take(feature.columns, np.sort(common)).tolist()
         return self._side(Axis(feature.name, columns=tuple(names)))
 
     def enclosing(self, side: AxisBasis) -> AxisBasis:
-        """A side from an earlier solve, stretched over any value that has come since."""
+        """An earlier solve's basis, with its end knots moved out past any new values."""
         if not (knots := side.axis.knots):
             return side
         values = self.real_values(side.axis.feature)
@@ -79,7 +79,7 @@ class Design:
         return side if is_inside else side.reaching(*ends_of(values))
 
     def shares(self, axis: Axis) -> Matrix:
-        """`Axis.shares` of every row, sparse."""
+        """Each row's interpolation weights on the axis's knots or categories, as a sparse matrix."""
         if axis not in self._shares:
             if axis.knots:
                 self._shares[axis] = between(self.values(axis.feature), axis.knots)
@@ -96,8 +96,8 @@ class Design:
 
     def penalty(self, smooths: Sequence[Smooth]) -> Floats:
         penalty = np.asarray(linalg.block_diag(self.linear.penalty, np.diag(ridges_of(smooths))))
-        # Beside a bend, only a few rows far out in a tail decide the slope, and it could run away.
-        # It is expected to be gentle, or else like the linear fit's.
+        # Once a curve can bend, its linear slope is decided by a few rows in the tails, and could
+        # run away. So penalise a slope that is both steep and steeper than the linear fit's.
         for smooth in smooths:
             if len(smooth.sides) == 1:
                 axis = smooth.sides[0].axis

@@ -9,21 +9,21 @@ from sketchfit.utils.arrays import Floats
 
 CURVE_RANKS = np.array([0.01, *np.linspace(0, 1, 17)[1:-1], 0.99])
 CROSS_RANKS = np.array([0.08, 0.36, 0.64, 0.92])
-_LEEWAY = 0.2  # how far a knot may stray from its rank, as a share of the way to the next
-_MARGIN = 0.1  # and an end knot beyond the values, as a share of their range
+_LEEWAY = 0.2  # how far a knot may lie from its quantile, as a share of the gap to the next
+_MARGIN = 0.1  # how far an end knot may lie beyond the values, as a share of their range
 
 
 def knots_of(values: Floats, ranks: Floats, earlier: Sequence[float] = ()) -> tuple[float, ...]:
-    """Knots near these ranks, between two that enclose every value.
+    """Knots near the quantiles `ranks`, and one at each end to enclose every value.
 
-    One of the `earlier` knots stays while it is within twice the leeway.
+    A knot from `earlier` is reused while it is within twice the leeway of its quantile.
     """
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) == 1:
         return float(distinct[0]), float(distinct[0] + max(1, abs(distinct[0])))
     if len(distinct) <= len(ranks) + 2:
         return _precise(distinct.tolist())
-    # By the root of its count, so that a value which most rows share leaves knots for the rest.
+    # Each value counts by the root of its frequency, or a common one would take all the knots.
     reached = np.cumsum(np.sqrt(counts))
     gaps = np.diff(ranks, prepend=0, append=1)
     leeway = _LEEWAY * np.minimum(gaps[:-1], gaps[1:])
@@ -46,9 +46,9 @@ def _precise(knots: list[float]) -> tuple[float, ...]:
 
 
 def ends_of(values: Floats, reach: float = 0.0) -> tuple[float, float]:
-    """Outside the values, by `reach` times the spread of the ten outermost and a little more.
+    """Round numbers just outside the values, plus `reach` times the spread of the ten outermost.
 
-    An end that several rows share is taken for a real limit.
+    An extreme that several rows share is taken for a true limit, such as 0, and is used as it is.
     """
     ordered = np.sort(values)
     return -_end(-ordered[::-1], reach) + 0.0, _end(ordered, reach)
@@ -63,7 +63,7 @@ def _end(ordered: Floats, reach: float) -> float:
 
 
 def _roundest(low: float, high: float) -> float:
-    """The number in this range that is a multiple of the largest of …, 10, 5, 1, 0.5, …"""
+    """The roundest number in this range: 100 rather than 150, and 150 rather than 160."""
     if low <= 0 <= high:
         return 0.0
     top = math.ceil(math.log10(max(abs(low), abs(high))))

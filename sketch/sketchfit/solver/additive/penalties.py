@@ -10,11 +10,11 @@ from sketchfit.solver.additive.smooths import Smooth
 from sketchfit.solver.objectives.newton import Minimum, inverse_root, solve_positive
 
 _UPDATES = 4
-_SIZES = (1e-3, 5.0)  # the least and the most that a smooth is expected to add to the log odds
+_SIZES = (1e-3, 5.0)  # the bounds on `Smooth.size`
 
 
 def retuned(smooths: Sequence[Smooth], minimum: Minimum) -> list[Smooth]:
-    """Works on the loss's quadratic model about `minimum`, so it reads no rows."""
+    """Set each one's size. It uses the loss's quadratic approximation, so it reads no rows."""
     first, hessian = len(minimum.point) - sum(smooth.width for smooth in smooths), minimum.hessian
     shared = hessian[:first, first:]
     curvature = hessian[first:, first:] - shared.T @ solve_positive(hessian[:first, :first], shared)

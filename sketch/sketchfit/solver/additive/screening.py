@@ -1,6 +1,6 @@
-"""Which curves and crosses the residuals of a fit speak for, without fitting any of them.
+"""Finding the curves and crosses that are worth fitting, from the residuals of the present fit.
 
-A table's cells are tested as if each were a coefficient of its own, by the score test.
+It is a score test, in which each cell of a candidate's table counts as one more coefficient.
 """
 
 from collections.abc import Sequence
@@ -15,30 +15,28 @@ from sketchfit.solver.objectives.logistic import losses_and_errors
 from sketchfit.solver.objectives.matrices import single
 from sketchfit.utils.arrays import Floats, starts_of
 
-# A false smooth costs about the same in total whatever the data, so a larger share of a small loss.
-# The chance of one that a round may take is this much for each unit of loss, within the bounds.
+# The significance level is this times the total loss, within the bounds. A false find adds about
+# the same loss to any table, so it harms a small one more, and small tables get a stricter test.
 _RISK, _LEAST_RISK, _MOST_RISK = 5e-6, 5e-4, 0.2
 _BLOCK_ROWS = 1024
 
 
 class Evidence(NamedTuple):
-    scaled_p_value: (
-        float  # the score test's p-value, over the chance of a false smooth that may be taken
-    )
+    scaled_p_value: float  # the p-value divided by the significance level
     gain: float  # by how much it would lower the loss, roughly
     noise: float  # as in `Smooth`
 
 
 class Residuals:
     def __init__(self, design: Design, margins: Floats) -> None:
-        # Weights are in units of a light row's, whatever the half-life or the class weights.
+        # Rescale the weights so that a low one is 1, whatever the half-life or class weights.
         real = design.weights[: len(design.problem.sampled.own_weights)]
         self._unit = float(np.quantile(real[real > 1e-3 * real.mean()], 0.1))
         weights, labels = design.weights / self._unit, design.labels
         losses, errors = losses_and_errors(margins)
         curvatures = weights * errors * (1 - errors)
-        # A cell may hold no row of a rare label by chance, and then its own errors understate the
-        # variance. So also work out what the model expects, had the labels fallen either way.
+        # A cell may hold no row of a rare label by chance, and then its residuals understate the
+        # variance. So also compute the variance that the model's probabilities imply.
         usual = np.array([np.median(weights[labels == label]) for label in (1, 0)])
         other = np.minimum(weights, usual[labels])
         expected = curvatures * (errors * weights + (1 - errors) * other)
@@ -76,8 +74,8 @@ class Residuals:
     def _cells(self, slopes: Floats, curvatures: Floats, seen: Floats, expected: Floats) -> Floats:
         """Each cell's part in the sums that `_evidence` takes."""
         variances = np.maximum(seen, expected)
-        floored = variances + 1 / 4  # a light row's own
-        # A cell's step is held to about 1 in log odds, beyond which curvature says little.
+        floored = variances + 1 / 4  # the variance of one row of weight 1
+        # Limit a cell's Newton step to about 1 in log odds, as the approximation fails beyond that.
         stiffness = curvatures + np.abs(slopes) + 1
         gains = (slopes**2 - variances) / stiffness / 2
         tests = slopes**2 / floored, variances / floored

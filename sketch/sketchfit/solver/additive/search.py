@@ -1,4 +1,4 @@
-"""Choosing smooths. They enter in rounds, and a round stands only if cross-validation approves."""
+"""Choosing smooths. They are added in rounds, each kept only if it lowers the held-out loss."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,13 +22,13 @@ from sketchfit.solver.options import SolveOptions
 from sketchfit.utils.arrays import Floats
 
 _CONVINCING = 1.0  # standard errors by which a round must lower the held-out loss
-_WORST_MARGIN = 12.0  # that a held-out row counts for, so that one wild row decides nothing
-_FIRST_SIZE = 0.5  # what a smooth is expected to add to the log odds, until it has been fitted
+_WORST_MARGIN = 12.0  # a cap on a held-out row's margin, so that one wild row decides nothing
+_FIRST_SIZE = 0.5  # `Smooth.size`, until it has been tuned
 _NEGLIGIBLE_SIZE = 0.03
 # A solve's time grows with the square of its columns, and these keep it to seconds.
 _MOST_COLUMNS, _MOST_NAMED_COLUMNS = 384, 1024
 _CURVES_SHARE = 0.6  # of the columns, when crosses are searched for too
-_MOST_LINES = 384  # of all the axes among which crosses are searched for
+_MOST_LINES = 384  # knots and categories, over all the features that may be crossed
 _MOST_VALUES, _MOST_NAMED_VALUES = 16, 32  # of a category in a cross
 _CROSS_ROUNDS = 2
 _TUNING_TOLERANCES = (3e-2, 3e-3)
@@ -37,7 +37,7 @@ _TOLERANCE = 1e-5
 
 @dataclass(frozen=True)
 class Selection:
-    """`curves` and `crosses` are all that the model shows. One with no smooth is straight, or 0."""
+    """All the model's curves and crosses. With no smooth, a curve is straight and a cross is 0."""
 
     curves: tuple[AxisBasis, ...]
     crosses: tuple[tuple[AxisBasis, ...], ...]
@@ -66,7 +66,7 @@ class Search:
         self.design, self._linear, self._folds = design, design.linear, folds
 
     def trial(self, smooths: Sequence[Smooth], start: Floats, *, tunes: bool = False) -> Trial:
-        """`start` may leave out the last smooths."""
+        """Fit these smooths. `start` is padded with zeros for any that it lacks."""
         if not smooths:
             return Trial((), self._linear)
         loss = TrackedLoss(self.design.blocks(smooths), self.design.penalty(smooths))
@@ -107,7 +107,7 @@ class Search:
         return Selection(curves, found, best.smooths), best.fit
 
     def _room(self, most_columns: int) -> int:
-        """They may hold no more values than a sketch may."""
+        """How many columns may be added, within the limit on a sketch's number of values."""
         return min(most_columns, settings.MOST_VALUES // len(self.design.weights))
 
     def _round(
@@ -136,7 +136,7 @@ class Search:
         return trial if self._is_better(trial, best) else best
 
     def _bend(self, residuals: Residuals, side: AxisBasis) -> Evidence:
-        """Few knots show a gentle bend sooner, and many a sharp one."""
+        """Test with few knots, which find a gentle bend, and with many, which find a sharp one."""
         coarse = self.design.number_side(side.axis.feature, CROSS_RANKS)
         return min(residuals.for_curve(side), residuals.for_curve(coarse))
 
@@ -155,7 +155,7 @@ class Search:
         return len(np.unique(self.design.real_values(name)))
 
     def _named(self, pairs: Sequence[Sequence[str]]) -> list[tuple[AxisBasis, ...]]:
-        """With as many of each category's values as leave room for every pair."""
+        """The pairs that the user named. Categories lose their rarest values until all fit."""
         most = _MOST_NAMED_VALUES
         while True:
             sides = {name: self._side(name, most) for pair in pairs for name in pair}
@@ -170,7 +170,7 @@ class Search:
         return self.design.number_side(name, CROSS_RANKS)
 
     def _crossable(self, best: Trial) -> list[AxisBasis]:
-        """Where there are too many, those with the largest effects of their own."""
+        """The features to search for crosses. If there are too many, the strongest."""
         design, point = self.design, best.fit.minimum.point[: len(self._linear.l1)]
         coefficients = design.problem.basis.coefficients(point)
         bent = {smooth.features[0] for smooth in best.smooths}

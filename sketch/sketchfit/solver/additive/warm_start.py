@@ -13,7 +13,7 @@ from sketchfit.solver.objectives.basis import Basis
 from sketchfit.solver.options import SolveOptions
 from sketchfit.utils.arrays import Floats, Hashes
 
-_MOST_CHANGE = 0.2  # of the sample, in rows or in weight, for which a selection still holds
+_MOST_CHANGE = 0.2  # search again once this share of the sampled rows or weight has changed
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Memory:
 
 
 def _fingerprints(design: Design, keys: Hashes) -> Hashes:
-    """They tell a row's versions apart, as an update keeps its key."""
+    """A hash of each row's key and content, so that a corrected row counts as changed."""
     sampled = design.problem.sampled
     mixture = np.sqrt(np.arange(2.0, 2 + sampled.rows.shape[1]))
     contents = np.asarray(sampled.rows @ mixture + sampled.labels / np.pi)

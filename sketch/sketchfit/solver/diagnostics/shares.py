@@ -17,8 +17,8 @@ from sketchfit.solver.estimators.sampled import sampled_rows
 
 _NEARLY_ALL = 0.9
 _ALL = 1 - 1e-9
-_OFTEN = 0.1  # a feature that is this often missing is worth a word, if a like field comes instead
-_STRAY = 1e-4  # a rarer slip changes no model
+_OFTEN = 0.1  # warn from this share of missing values, if the input has a field of a similar name
+_STRAY = 1e-4  # misspelt values in a smaller share of the rows are not worth a warning
 _FEWEST_ROWS = 20  # for a share to mean anything
 _MOST_WARNINGS = 10
 _MOST_NAMED = 3

@@ -15,7 +15,7 @@ from sketchfit.utils.arrays import Floats
 _ROWS_PER_COEFFICIENT = 10  # of each label
 _HIGH_RATIO = 1.03
 _WORTH_DOUBTING = 0.01  # of the loss
-_EMPTIED = 0.6  # a sample that has ever overflowed is close to full
+_EMPTIED = 0.6  # the share of its capacity below which a sample must have lost rows to deletes
 
 NOT_CONVERGED = (
     "the solver stopped before it converged, so the coefficients may be off; "
@@ -65,7 +65,7 @@ def about_updates(snapshot: Snapshot) -> Iterator[str]:
     keys, ids = np.unique(snapshot.keys, return_inverse=True)
     if len(keys) == len(ids) and counts.min() == counts.max() == 1:
         return
-    # An id's entries share one uniform number, so all are held as often as the least likely is.
+    # An id's entries share one random number, so the chance of seeing them all is the lowest one.
     stands_for = np.zeros(len(keys))
     np.maximum.at(stands_for, ids, 1 / snapshot.probabilities)
     net, present = np.zeros((len(keys), 2)), np.zeros((len(keys), 2), np.bool_)

@@ -1,4 +1,8 @@
-"""The ordinary rows: what a bucket looks like when no heavy row is in it."""
+"""What a bucket's sum looks like when it holds only ordinary rows, which are called the bulk.
+
+A *heavy* row is an outlier large enough to show in its bucket. Whitening rescales the sums so that
+ordinary noise has variance 1 in every direction, and a bucket's norm then says how unusual it is.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +22,7 @@ _MOST_ROUNDS = 5
 @dataclass(frozen=True)
 class Bulk:
     strata: list[Stratum]  # in which heavy rows stand only for themselves
-    heavy_mass: float  # what those rows stood for
+    heavy_mass: float  # the weight for unseen rows that those had before
     means: Floats  # by label
     covariance: Floats  # of a bucket's sum
     whitening: Floats
@@ -34,11 +38,11 @@ class Bulk:
 
     @property
     def visible_norm(self) -> float:
-        """What a row must add to that, for its bucket to be in the top hundredth."""
+        """How much a row must add to that norm, to put its bucket in the top 1%."""
         return float(special.chdtri(len(self.covariance), 0.01)) - len(self.covariance)
 
     def norms(self, label: int) -> Floats:
-        """What each sampled row would add."""
+        """How much each sampled row would add to its bucket's norm."""
         centre = self.means[label] @ self.whitening
         return squared_distances(self.strata[label].rows, self.whitening, centre)
 
@@ -47,10 +51,10 @@ class Bulk:
 
 
 def scatter_of(strata: list[Stratum]) -> Floats:
-    """Of the unseen rows, each about the mean of its label."""
+    """The unseen rows' sum of (x − mean)(x − mean)ᵀ, with each label's own mean."""
     scatter = np.zeros((strata[0].rows.shape[1],) * 2)
     for stratum in strata:
-        # Each is a sum of squares about `mean`, whose weight is `mass` and not `weights`.
+        # `mean` was taken with other weights than these, so the cross terms do not vanish.
         weights, mean = stratum.unseen_weights * stratum.importance, stratum.mean
         cross = np.outer(weights @ stratum.rows - weights.sum() * mean / 2, mean)
         scatter += gram(stratum.rows, weights) - cross - cross.T
@@ -66,7 +70,7 @@ def bulk_of(strata: list[Stratum], unseen: Unseen, heavy_mass: float = 0.0) -> B
 
 
 def without_heavy_rows(bulk: Bulk, unseen: Unseen) -> Bulk:
-    """Sampled rows that would show in a bucket are too few to stand for others; buckets do that."""
+    """Let heavy sampled rows stand only for themselves. The buckets find the unseen ones."""
     strata, share = bulk.strata, unseen.probability / len(unseen.sums)
     for _ in range(_MOST_ROUNDS):
         masses = []

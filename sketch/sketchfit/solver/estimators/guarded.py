@@ -21,7 +21,7 @@ from sketchfit.utils.arrays import Floats, Integers
 
 _PRIOR_ROWS = 0.1  # the prior has the curvature of this many sampled rows, at a slope of 1
 _MOST_IMPUTED_COLUMNS = 1024  # imputed rows are dense
-# Sampling by magnitude catches heavy rows itself, so there only a glaring bucket is news.
+# Sampling by magnitude already catches heavy rows, so then a bucket must be this much further out.
 _GLARING = 10
 
 
@@ -131,14 +131,14 @@ def guarded_problem(snapshot: Snapshot) -> Problem:
         known = (imputed.weights * (imputed.labels == label)) @ imputed.rows
         strata[label] = calibrated(strata[label], unseen.totals[label] - known, slacks[label])
 
-    # Heavy buckets are cut down, or a few well-classified giants would shrink every coefficient.
+    # Down-weight heavy buckets, or a few huge rows would make the prior shrink every coefficient.
     ordinary = gram(residuals, 1 / np.maximum(heaviness, 1)) + len(residuals) * bulk.covariance
     prior = ordinary * (_PRIOR_ROWS / 2 / unseen.probability / len(sampled.own_weights))
     return Problem(sampled, basis, strata, imputed, prior[: settings.width, : settings.width])
 
 
 def _heaviness(residuals: Floats, unseen: Unseen, bulk: Bulk) -> tuple[Floats, Floats]:
-    """Residuals freed of the error in the sample's means, and their size: above 1 is outlying."""
+    """The buckets' residuals, recentred on their median, and their sizes. Above 1 is an outlier."""
     counts = unseen.counts.sum(axis=1)
     filled = counts > 1e-9 * np.abs(counts).max()
     if not filled.any():

@@ -13,10 +13,10 @@ from sketchfit.solver.objectives.matrices import dense, gram, squared_norms
 from sketchfit.utils.arrays import Floats, Integers
 
 _CANDIDATES = 200  # the heaviest sampled rows of each label, among which a donor is sought
-_ALIKE = 0.5  # the cosine from which a donor explains a bucket
-_STANDS_OUT = 8  # squared deviations from which a bucket's value is the row's own
+_ALIKE = 0.5  # the least cosine between a donor and a bucket's residual
+_STANDS_OUT = 8  # a bucket's value is copied to the row if its squared z-score is above this
 _COMMON = 0.3  # from this share of heavy buckets, they have a covariance worth estimating
-_CROWDED = 0.9  # past this share of heavy buckets, the empty ones no longer give a count
+_CROWDED = 0.9  # above this share of heavy buckets, it no longer tells how many rows each holds
 _FEW = 5  # a column that is set in fewer sampled rows than this gets imputed ones
 _DONORS = 4
 
@@ -48,16 +48,16 @@ def heavy_rows(
 
 
 def rare_rows(stratum: Stratum, label: int, totals: Floats, random: np.random.Generator) -> Imputed:
-    """Rows for the columns whose total this label's sample can hardly account for."""
-    standing = stratum.unseen_weights > 0
-    set_in = standing.astype(np.float64) @ (abs(stratum.rows) > 1e-6)
+    """Rows for the columns that have a total under this label, but hardly any sampled rows."""
+    has_weight = stratum.unseen_weights > 0
+    set_in = has_weight.astype(np.float64) @ (abs(stratum.rows) > 1e-6)
     columns = np.flatnonzero((set_in[:-1] < _FEW) & (np.abs(totals[:-1]) > 0.5))
-    columns = np.repeat(columns, _DONORS if standing.any() and totals[-1] > 0 else 0)
+    columns = np.repeat(columns, _DONORS if has_weight.any() and totals[-1] > 0 else 0)
     rows = stratum.draw(len(columns), random)
     rows[np.arange(len(columns)), columns] = np.sign(totals[columns])
     weights = np.abs(totals[columns]) / (1 + set_in[columns])
     if len(columns):
-        # Many more rows than one sampled row stands for would not have been missed.
+        # Cap the weight: had there been many more such rows, one would have been sampled.
         usual = np.average(stratum.own_weights / stratum.chances, weights=stratum.unseen_weights)
         weights = np.minimum(weights, 3 * usual) / _DONORS
         weights *= min(1, totals[-1] / 2 / weights.sum())
@@ -65,9 +65,9 @@ def rare_rows(stratum: Stratum, label: int, totals: Floats, random: np.random.Ge
 
 
 def restoring(scatter: Floats, variances: Floats) -> Floats:
-    """A map that gives rows back the linear identities of the data, such as one category a row.
+    """A projection onto the linear constraints that real rows obey, such as one category a row.
 
-    A row that broke one would give the fit a direction that no real row has.
+    An imputed row that broke one would let the fit use a direction that no real row has.
     """
     scale = 1 / np.sqrt(np.maximum(np.diag(scatter), 1e-12))
     strengths, directions = np.linalg.eigh(scatter * scale * scale[:, None])
@@ -93,7 +93,7 @@ def _shared_trust(residuals: Floats, bulk: Bulk) -> Floats:
 def _donors(
     residuals: Floats, columns: Integers, bulk: Bulk, totals: Floats, random: np.random.Generator
 ) -> tuple[Floats, Integers]:
-    """A sampled row that points the way each residual does, or else any of the likelier label."""
+    """For each bucket, a sampled row that points the same way, or else one of the likelier label."""
     # Sums are signed by label, so in a column of one sign the residual's sign is the label.
     signs = np.sign(totals[:, columns].round(6))
     sides = np.where(signs[0] * signs[1] < 0, 0, np.sign(signs.sum(axis=0)))

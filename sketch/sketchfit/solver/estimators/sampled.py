@@ -14,13 +14,13 @@ _FORGOTTEN = 1e-60  # a half-life weight that counts as none
 
 @dataclass(frozen=True)
 class Sampled:
-    """Entries with a positive count. The others would break convexity, and stay out.
+    """The entries with a positive count. A negative weight would make the loss non-convex.
 
-    They go by label and then by key, so that no model depends on the order of the updates.
+    They are sorted by label and then by key, so that no model depends on the order of the updates.
     """
 
     entries: Integers  # their places in the snapshot
-    rows: Matrix  # x, for one row
+    rows: Matrix  # each entry's features, with a last column of ones for any intercept
     labels: Integers
     own_weights: Floats  # an entry's weight in the data: its count, times its half-life weight
     chances: Floats  # of being sampled

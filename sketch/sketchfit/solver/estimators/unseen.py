@@ -43,11 +43,11 @@ class Stratum:
 
     @property
     def mean(self) -> Floats:
-        """Of the unseen rows."""
+        """The estimated mean of the unseen rows."""
         return np.asarray(self.unseen_weights @ self.rows / (self.unseen_weights.sum() or 1))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
-        """Rows such as the unseen ones might be."""
+        """Sampled rows, drawn in proportion to the unseen rows that each stands for."""
         weights = self.unseen_weights if self.unseen_weights.any() else self.own_weights
         return dense(self.rows[random.choice(len(weights), count, p=weights / weights.sum())])
 
@@ -88,7 +88,8 @@ def unseen_rows(snapshot: Snapshot, basis: Basis) -> Unseen:
     counts = np.column_stack([level.counts - level.positives, level.positives])
     np.subtract.at(counts, (buckets, labels[inside]), counted[inside])
 
-    # The fit leaves out entries with no insert, so the totals lose the unseen ones of those too.
+    # The fit leaves out entries that have no insert. Take those out of the totals as well, with
+    # an estimate for the ones that were not sampled.
     shares = np.where(snapshot.multiplicities > 0, 1, 1 / snapshot.probabilities)
     shares = shares * (labels == np.arange(2)[:, None])
     totals = dense(basis.express(snapshot.label_totals - (shares * summed) @ snapshot.rows))

@@ -23,7 +23,7 @@ class WeightedRows(NamedTuple):
 
 
 def weighted_rows(snapshot: Snapshot, options: SolveOptions = DEFAULTS) -> WeightedRows:
-    """Rows whose plain weighted fit is the sketch's model, less any `C` and any clipping."""
+    """Rows whose plain weighted fit is the sketch's model, without `C` or the paper's clipping."""
     sampled = sampled_rows(snapshot)
     parts = [WeightedRows(dense(sampled.rows), sampled.labels, sampled.weights)]
     if not sampled.is_everything and snapshot.settings.method == "guarded":
@@ -40,7 +40,8 @@ def _guarded_rows(problem: Problem) -> Iterator[WeightedRows]:
     yield WeightedRows(dense(sampled.rows), sampled.labels, weights)
     yield WeightedRows(problem.basis.rows(imputed.rows), problem.imputed.labels, imputed.weights)
 
-    # A short row under both labels costs a constant and a quarter of its margin's square.
+    # Express the quadratic prior as rows. A small row that is given once with each label adds
+    # about 2 ln 2 + margin² / 4 to the loss.
     strengths, directions = np.linalg.eigh(problem.prior)
     weight = float(weights.mean())
     real = strengths > 1e-12 * strengths[-1]

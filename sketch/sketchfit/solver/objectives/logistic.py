@@ -17,7 +17,7 @@ def losses_and_errors(margins: Floats) -> tuple[Floats, Floats]:
 
 
 def errors_at(margins: Floats) -> Floats:
-    """Those slopes alone."""
+    """The errors alone, which is quicker."""
     odds: Floats = np.clip(margins, -300, 300)
     np.exp(odds, out=odds)
     odds /= 1 + odds
@@ -41,7 +41,7 @@ class Block:
         return self.rates(point) + self.offset
 
     def thinned(self, step: int) -> "Block":
-        """For a block with one factor."""
+        """Every `step`th row, weighted to stand for the rest. `factors` must be one number."""
         return replace(self, rows=self.rows[::step].copy(), weights=self.weights[::step] * step)
 
     def loss(self, point: Floats) -> float:

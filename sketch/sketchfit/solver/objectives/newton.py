@@ -40,8 +40,8 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> Minimum:
             return Minimum(point, hessian, converged=True)
         length = _step_length(objective.along(point, direction), value, slope)
         point = point + length * direction
-        # One far outlier can make the Hessian overstate the curvature, and so understate what is
-        # left to gain. A long step or a collapsing diagonal shows that: then keep going.
+        # One far outlier can inflate the Hessian, so that the step promises too little. The signs
+        # are a step that had to be lengthened, or a diagonal that has halved. Then do not stop yet.
         steady = length < 2 and np.all(np.diag(hessian) >= curvatures / 2)
         curvatures = np.diag(hessian)
         promised = -slope / (1 + abs(value))
@@ -57,7 +57,7 @@ def solve_positive(matrix: Floats, right: Floats) -> Floats:
 
 
 def inverse_root(matrix: Floats) -> Floats:
-    """W with W Wᵀ = matrix⁻¹. Rows with that covariance, times W, are white."""
+    """W with W Wᵀ = matrix⁻¹. If `matrix` is a covariance, multiplying by W whitens the rows."""
     inverse, _ = linalg.lapack.dtrtri(cholesky(matrix), lower=True)
     return np.ascontiguousarray(inverse.T)
 

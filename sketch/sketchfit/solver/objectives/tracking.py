@@ -14,7 +14,7 @@ _CANCELLED = 1e-10  # a sum that has fallen to this share of its peak is mostly 
 
 
 class TrackedLoss:
-    """Only rows whose curvature has drifted by a quarter are summed again.
+    """Only the rows whose curvature has changed by a quarter are updated in the Hessian.
 
     So the Hessian is right to within a quarter in every direction, and far closer in most. The
     value and the gradient are exact, and with them the minimum. `penalty` may be changed.
