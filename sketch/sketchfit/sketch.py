@@ -12,8 +12,8 @@ from sketchfit.core.settings import Method, Settings, UpdateKind
 from sketchfit.core.state import SketchState
 from sketchfit.core.updates import ADD, DELETE, INSERT, Updates
 from sketchfit.errors import SketchfitError, quoted
-from sketchfit.features.census import Census, CensusTaker
 from sketchfit.features.columns import labels_of
+from sketchfit.features.counts import FeatureCounter, FeatureCounts
 from sketchfit.features.feature import Feature
 from sketchfit.features.tables import Rows, TableReader, Values, first_record, values_of
 from sketchfit.features.tally import Tally
@@ -182,7 +182,7 @@ class Sketch:
             clip_share=clip_share,
             scaling=scaling,
         )
-        return solve(self._state.snapshot(), options, census=self._census)
+        return solve(self._state.snapshot(), options, feature_counts=self._feature_counts)
 
     def weighted_rows(self, *, scaling: Scaling = DEFAULTS.scaling) -> WeightedRows:
         """The sketch as `(rows, labels, weights)`, for any solver that takes sample weights.
@@ -201,7 +201,7 @@ class Sketch:
 
     def copy(self) -> Self:
         twin = self._of(self._state.copy(), self._next_position)
-        twin._census = self._census
+        twin._feature_counts = self._feature_counts
         return twin
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -253,7 +253,7 @@ class Sketch:
         self._state = state
         self._next_position = next_position
         self._tables = TableReader(self.features, partial=state.settings.kind.adds_cells)
-        self._census, self._census_taker = Census(), CensusTaker(self.features)
+        self._feature_counts, self._feature_counter = FeatureCounts(), FeatureCounter(self.features)
 
     def _combined(self, other: "Sketch", sign: int) -> Self:
         self._state.require_combinable(other._state, sign)
@@ -270,7 +270,7 @@ class Sketch:
         updates = self._updates(INSERT, rows, labels, ids, tally=(tally := Tally()))
         self._state.fold(updates)
         tally.rows = len(updates)  # the encoder would count them, but plain arrays skip it
-        self._census += self._census_taker.take(tally, first_record(rows))
+        self._feature_counts += self._feature_counter.take(tally, first_record(rows))
         return updates
 
     def _updates(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from sketchfit.features.slots import number_in
+from sketchfit.features.values import number_in
 
 _FORMULA_STARTS = tuple("=+-@")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')  # a spreadsheet may split at semicolons and tabs too

@@ -118,9 +118,9 @@ def fit(path: Path, as_json: bool, save: Path | None, **options: Any) -> None:
         note(f"Saved the sketch of {rows_of(state)} to {save}")
     try:
         snapshot = panes.snapshot(window.half_life_seconds if window else None)
-        if len(tiny := tiny_features(snapshot, reader.census)) == len(features):
+        if len(tiny := tiny_features(snapshot, reader.feature_counts)) == len(features):
             raise SketchfitError(f"there is nothing to fit in {table.name}: {about_tiny(tiny)}")
-        model = solve(snapshot, solving, census=reader.census)
+        model = solve(snapshot, solving, feature_counts=reader.feature_counts)
     except NoModelError as error:
         problem = f"{table.name} has {counted(rows, 'row')}, but {error}"
         if roles.positive is not None:

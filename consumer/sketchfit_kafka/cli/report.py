@@ -48,9 +48,9 @@ def report(path: Path, out: Path, title: str | None, **options: Any) -> None:
     name = source.config.name if source.config else path.stem
     facts, fit = (
         list(_facts(path, source, solving)),
-        fitted(source.snapshot, solving, census=source.census),
+        fitted(source.snapshot, solving, feature_counts=source.feature_counts),
     )
-    page = page_of(title or name, facts, source.snapshot, fit, source.census)
+    page = page_of(title or name, facts, source.snapshot, fit, source.feature_counts)
     write_atomically(out, page.encode(), mode=0o666)  # it is for showing, so the umask decides
     note(f"Wrote {out}.")
 

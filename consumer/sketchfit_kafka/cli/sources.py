@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.errors import SketchfitError
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.storage import saved
 from sketchfit_kafka.cli.connection import connected, current_ledger, published_model
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds
@@ -23,7 +23,7 @@ class SketchSource(NamedTuple):
     snapshot: Snapshot
     config: Config | None = None  # this and the rest are a service's
     window: WindowBounds | None = None
-    census: Census | None = None
+    feature_counts: FeatureCounts | None = None
 
 
 class ModelSource(NamedTuple):
@@ -49,7 +49,7 @@ def sketch_at(path: Path) -> SketchSource:
         ledger.panes.snapshot(half_life),
         config,
         WindowBounds.of(ledger.panes, half_life),
-        ledger.census,
+        ledger.feature_counts,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sketchfit.errors import RowError, SketchfitError, did_you_mean, quoted
 from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, OTHER
-from sketchfit.features.slots import number_in
+from sketchfit.features.values import number_in
 from sketchfit_kafka.ingest.files.labels import means_no_label
 from sketchfit_kafka.ingest.files.numbers import MISSING
 from sketchfit_kafka.ingest.files.table import folded

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from scipy.special import expit
 
 from sketchfit.core.snapshot import Snapshot
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.model import Model, replaced_columns
 from sketchfit.solver.diagnostics.shares import feature_shares
 from sketchfit.solver.estimators.sampled import sampled_rows
@@ -46,7 +46,7 @@ def page_of(
     facts: Sequence[tuple[str, str]],
     snapshot: Snapshot,
     fit: Fitted,
-    census: Census | None = None,
+    feature_counts: FeatureCounts | None = None,
 ) -> str:
     """`facts` say where the model comes from. The page holds summaries, and no row."""
     model, cuts, sampled = fit.model, fit.held_out.cutoffs, sampled_rows(snapshot)
@@ -75,7 +75,7 @@ def page_of(
         operating_points=list(_operating_points(cuts)),
         influences=influences,
         effects_shown=len(effects),
-        features=list(zip(model.features, feature_shares(snapshot, census), strict=True)),
+        features=list(zip(model.features, feature_shares(snapshot, feature_counts), strict=True)),
         replaced=replaced_columns(model),
         z=Z_95,
         few_rows=_FEW_ROWS,

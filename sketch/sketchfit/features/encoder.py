@@ -1,6 +1,6 @@
 """Raw feature values to a matrix, for topics, files, Python tables and serving alike.
 
-Ordinary numbers are handled as arrays. Every other value goes to its feature's `Slot`, once for
+Ordinary numbers are handled as arrays. Every other value goes to its feature's `ValueEncoder`, once for
 each distinct value, and so does every number that may be wrong.
 """
 
@@ -17,8 +17,8 @@ from sketchfit.errors import RowError, did_you_mean, quoted
 from sketchfit.features.columns import Coded, Column, Members, coded, taken
 from sketchfit.features.faults import Faults
 from sketchfit.features.feature import LARGEST_VALUE, LONGEST_NAME, TINY_VALUE, Feature
-from sketchfit.features.slots import LOG_STEPS, Slot, number_in
 from sketchfit.features.tally import Tally
+from sketchfit.features.values import LOG_STEPS, ValueEncoder, number_in
 from sketchfit.utils.arrays import Flags, Floats, Integers, Matrix
 
 _CHECKED_VALUES = 4096
@@ -33,9 +33,9 @@ class Encoder:
 
     def __init__(self, features: Sequence[Feature]) -> None:
         *firsts, self.width = accumulate((len(f.columns) for f in features), initial=0)
-        self._slots = list(map(Slot, features, firsts))
+        self._encoders = list(map(ValueEncoder, features, firsts))
         self._index = {feature.name: index for index, feature in enumerate(features)}
-        self.plain_columns = {s.feature.name: s.first for s in self._slots if s.is_plain}
+        self.plain_columns = {s.feature.name: s.first for s in self._encoders if s.is_plain}
         self._firsts = np.array(firsts, np.int32)
         self._is_category = np.array([f.is_category for f in features])
         self._is_transformed = np.array([f.is_transformed for f in features])
@@ -75,7 +75,7 @@ class Encoder:
         if (is_tiny := (sizes < TINY_VALUE) & (sizes > 0)).any():
             found = np.broadcast_to(columns, is_tiny.shape)[is_tiny]
             for index in np.unique(np.searchsorted(self._firsts, found, "right") - 1):
-                tally.tiny.add(self._slots[index].feature.name)
+                tally.tiny.add(self._encoders[index].feature.name)
         return matrix
 
     def table(self, raw: Mapping[str, Column] | Members, rows: int, **options: Any) -> Matrix:
@@ -105,7 +105,7 @@ class Encoder:
                     continue
             if name not in self._index:
                 raise self._unknown(name)
-            column, value = self._slots[self._index[name]].cell(value)
+            column, value = self._encoders[self._index[name]].cell(value)
             if value:
                 columns.append(column)
                 values.append(value)
@@ -120,7 +120,7 @@ class Encoder:
         given = {index: raw[name] for name, index in self._index.items() if name in raw}
         features = np.fromiter(given, np.intp, len(given))
         for index in features[self._is_transformed[features]] if np.any(additive) else ():
-            faults.mark(np.broadcast_to(additive, count), self._slots[index].not_additive())
+            faults.mark(np.broadcast_to(additive, count), self._encoders[index].not_additive())
 
         is_array = ~self._is_category[features]
         arrays = [_as_numbers(given[index]) for index in features[is_array].tolist()]
@@ -171,7 +171,7 @@ class Encoder:
             is_added &= self._is_transformed[features]
             faults.mark(
                 rows_of(np.flatnonzero(is_added)),
-                lambda row: self._slots[features[first_in(row, is_added)]].not_additive(),
+                lambda row: self._encoders[features[first_in(row, is_added)]].not_additive(),
             )
 
         is_other = np.isnan(numbers) if len(others.codes) else np.zeros(len(numbers), np.bool_)
@@ -194,7 +194,7 @@ class Encoder:
     def _numbers(
         self, values: NDArray[Any], features: Integers, tally: Tally
     ) -> tuple[NDArray[Any], Flags | None]:
-        """`Slot.cell` on numbers, in place. Also which of them need a closer look, if any do."""
+        """`ValueEncoder.cell` on numbers, in place. Also which of them need a closer look, if any do."""
         is_changed = self._is_transformed.any() and self._is_transformed[features].any()
         if not values.size or (not is_changed and _is_in_range(values)):
             return values, None
@@ -204,7 +204,7 @@ class Encoder:
         values[gaps] = self._fills[features[gaps]]
         filled = np.bincount(features[gaps][~np.isnan(values[gaps])])
         for index in np.flatnonzero(filled).tolist():
-            tally.missing[self._slots[index].feature.name] += int(filled[index])
+            tally.missing[self._encoders[index].feature.name] += int(filled[index])
         if is_changed:
             at = np.nonzero(self._is_transformed[features] & np.isfinite(values))
             clipped = np.clip(values[at], self._lows[features[at]], self._highs[features[at]])
@@ -217,23 +217,23 @@ class Encoder:
     def _cells(
         self, index: int, given: Coded, rows: Integers, faults: Faults, tally: Tally
     ) -> tuple[Integers, Floats]:
-        """One feature's values in these rows, by its `Slot`."""
-        slot = self._slots[index]
-        name, listed = slot.feature.name, slot.feature.values
+        """One feature's values in these rows, by its `ValueEncoder`."""
+        encoder = self._encoders[index]
+        name, listed = encoder.feature.name, encoder.feature.values
         uses = np.bincount(given.codes)
         used = np.flatnonzero(uses).tolist()
-        columns, values = [slot.first] * len(uses), [0.0] * len(uses)
+        columns, values = [encoder.first] * len(uses), [0.0] * len(uses)
         errors: dict[int, RowError] = {}
         for code in used:
             raw = given.distinct[code]
             try:
-                columns[code], values[code] = slot.cell(raw)
+                columns[code], values[code] = encoder.cell(raw)
             except RowError as error:
                 errors[code] = error.with_traceback(None)
-            if slot.is_missing(raw):
+            if encoder.is_missing(raw):
                 tally.missing[name] += int(uses[code])
-            elif listed and columns[code] == slot.first + len(listed):
-                tally.unlisted[name, slot.category(raw) or ""] += int(uses[code])
+            elif listed and columns[code] == encoder.first + len(listed):
+                tally.unlisted[name, encoder.category(raw) or ""] += int(uses[code])
         if errors:
             faults.mark(
                 rows[np.isin(given.codes, list(errors))],

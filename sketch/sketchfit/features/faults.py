@@ -21,7 +21,7 @@ class TableError(RowError):
 class Faults:
     """A stage marks its bad rows here and goes on with the rest. A row keeps its first mark.
 
-    A reason may be a function of the row, so that an error's text is made only if it is needed.
+    A reason may be a function of the row, so that its text is made only when needed.
     """
 
     def __init__(self, count: int) -> None:

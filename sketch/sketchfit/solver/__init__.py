@@ -9,15 +9,15 @@ Words used throughout:
 - A *stratum* is the sampled rows of one label, and *unseen* rows are those outside the sample.
 """
 
-from sketchfit.solver.additive.warm_start import Memory
+from sketchfit.solver.additive.warm_start import WarmStart
 from sketchfit.solver.diagnostics.complexity import complexity_lower_bound
 from sketchfit.solver.estimators.weighted import WeightedRows, weighted_rows
 from sketchfit.solver.fit import solve
 from sketchfit.solver.options import SolveOptions
 
 __all__ = [
-    "Memory",
     "SolveOptions",
+    "WarmStart",
     "WeightedRows",
     "complexity_lower_bound",
     "solve",

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchfit.core.snapshot import Snapshot
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.model import Model
 from sketchfit.solver import adjustments
-from sketchfit.solver.additive.warm_start import Memory
+from sketchfit.solver.additive.warm_start import WarmStart
 from sketchfit.solver.diagnostics import warnings
 from sketchfit.solver.diagnostics.shares import about_features
 from sketchfit.solver.estimators.guarded import guarded_problem
@@ -32,36 +32,38 @@ class Fitted(NamedTuple):
 def solve(
     snapshot: Snapshot,
     options: SolveOptions = DEFAULTS,
-    memory: Memory | None = None,
-    census: Census | None = None,
+    warm_start: WarmStart | None = None,
+    feature_counts: FeatureCounts | None = None,
 ) -> Model:
     """Fit the sketch's rows, or raise NoModelError when it has none of one label."""
-    return fitted(snapshot, options, memory, census).model
+    return fitted(snapshot, options, warm_start, feature_counts).model
 
 
 def fitted(
     snapshot: Snapshot,
     options: SolveOptions = DEFAULTS,
-    memory: Memory | None = None,
-    census: Census | None = None,
+    warm_start: WarmStart | None = None,
+    feature_counts: FeatureCounts | None = None,
 ) -> Fitted:
     features = snapshot.settings.features
     options.require_fit(features)
-    training = _training(adjustments.without(snapshot, options.ignore), options, memory or Memory())
+    training = _training(
+        adjustments.without(snapshot, options.ignore), options, warm_start or WarmStart()
+    )
     learnt = Learnt()
     for learn in LEARNERS:
         learnt = learn(training, learnt)
     held_out = _held_out(training, learnt)
-    model = _model(training, learnt, held_out, census)
+    model = _model(training, learnt, held_out, feature_counts)
     return Fitted(adjustments.with_every_feature(model, features), held_out)
 
 
-def _training(snapshot: Snapshot, options: SolveOptions, memory: Memory) -> Training:
+def _training(snapshot: Snapshot, options: SolveOptions, warm_start: WarmStart) -> Training:
     class_weights = adjustments.class_weights_of(snapshot, options.class_weight)
     problem = adjustments.class_weighted(guarded_problem(snapshot), class_weights)
     keys = snapshot.keys[problem.sampled.entries]
     folds = Folds.of(problem, keys, problem.width + _SHAPE_COEFFICIENTS * options.has_shapes)
-    return Training(snapshot, options, problem, class_weights, keys, folds, memory)
+    return Training(snapshot, options, problem, class_weights, keys, folds, warm_start)
 
 
 def _held_out(training: Training, learnt: Learnt) -> Predictions:
@@ -77,7 +79,7 @@ def _held_out(training: Training, learnt: Learnt) -> Predictions:
 
 
 def _model(
-    training: Training, learnt: Learnt, held_out: Predictions, census: Census | None
+    training: Training, learnt: Learnt, held_out: Predictions, feature_counts: FeatureCounts | None
 ) -> Model:
     snapshot, is_exact = training.snapshot, training.problem.sampled.is_everything
     [linear] = (term for term in learnt.terms if isinstance(term, Coefficients))
@@ -107,7 +109,7 @@ def _model(
         calibration=held_out.calibration,
         warnings=(
             *warnings.about_updates(snapshot),
-            *about_features(snapshot, census),
+            *about_features(snapshot, feature_counts),
             *learnt.warnings,
             *warnings.about_skill(held_out.weighted(training.class_weights), training.options),
         ),

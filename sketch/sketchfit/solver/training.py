@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sketchfit.core.snapshot import Snapshot
-from sketchfit.solver.additive.warm_start import Memory
+from sketchfit.solver.additive.warm_start import WarmStart
 from sketchfit.solver.estimators.guarded import Problem
 from sketchfit.solver.folds import Folds
 from sketchfit.solver.objectives.matrices import compact
@@ -23,7 +23,7 @@ class Training:
     class_weights: Floats
     keys: Hashes  # of the sampled rows
     folds: Folds
-    memory: Memory
+    warm_start: WarmStart
 
     def rows(self, fold: int) -> EncodedRows:
         """The sampled rows that a fold holds out, as a term takes them."""

@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 from sketchfit import Sketch
 from sketchfit.core.updates import DELETE
 from sketchfit.core.window import Panes, Window
-from sketchfit.solver import Memory, SolveOptions, solve
+from sketchfit.solver import SolveOptions, WarmStart, solve
 from sketchfit.solver.additive.knots import CURVE_RANKS, knots_of
 from sketchfit.solver.additive.search import Search
 from tests.solver.sketching import KINDS, Data, settings_for, sketch, solved, updates
@@ -161,11 +161,11 @@ def test_deleted_rows_leave_no_trace():
 def test_a_choice_is_kept_until_the_sample_has_changed(monkeypatch):
     searches, choose = [], Search.choose
     monkeypatch.setattr(Search, "choose", lambda *given: searches.append(1) or choose(*given))
-    state, memory, options = sketch(DATA[:4000]), Memory(), SolveOptions(**ALL)
-    first = solve(state.snapshot(), options, memory)
+    state, warm_start, options = sketch(DATA[:4000]), WarmStart(), SolveOptions(**ALL)
+    first = solve(state.snapshot(), options, warm_start)
     state.fold(updates(DATA[4000:4200], first=4000))
     state.fold(updates(Data(np.full((1, 4), 7.0), np.ones(1, np.int8)), first=9000))
-    second = solve(state.snapshot(), options, memory)
+    second = solve(state.snapshot(), options, warm_start)
     assert len(searches) == 1
     assert second.curves[0].knots[:-1] == first.curves[0].knots[:-1]
     assert second.curves[0].knots[-1] >= 7
@@ -175,7 +175,7 @@ def test_a_choice_is_kept_until_the_sample_has_changed(monkeypatch):
     # The same ids and labels, with other values.
     state.fold(updates(DATA[:4000], op=DELETE))
     state.fold(updates(Data(DATA.features[:4000, ::-1].copy(), DATA.labels[:4000])))
-    third = solve(state.snapshot(), options, memory)
+    third = solve(state.snapshot(), options, warm_start)
     assert len(searches) == 2
     afresh = solve(state.snapshot(), options)
     assert third.probabilities(NEW) == pytest.approx(afresh.probabilities(NEW), abs=0.05)

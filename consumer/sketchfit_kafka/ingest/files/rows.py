@@ -9,8 +9,8 @@ import numpy as np
 from sketchfit.core.settings import Settings
 from sketchfit.core.updates import DELETE, INSERT
 from sketchfit.errors import SketchfitError, quoted
-from sketchfit.features.census import Census, CensusTaker
 from sketchfit.features.columns import Column
+from sketchfit.features.counts import FeatureCounter, FeatureCounts
 from sketchfit.features.faults import Faults
 from sketchfit.features.feature import Feature
 from sketchfit.features.tally import Tally
@@ -82,7 +82,10 @@ class RowReader:
                 f'{table.name} holds update messages, whose "op" would be ignored; give one row '
                 "on each line and use --op, or publish the messages with any Kafka producer"
             )
-        self.census, self._census_taker = Census(), CensusTaker(settings.features)
+        self.feature_counts, self._feature_counter = (
+            FeatureCounts(),
+            FeatureCounter(settings.features),
+        )
         self._table, self._settings, self._roles = table, settings, roles
         self._remedies = remedies
         self._encoder = STAGES[settings.updates].encoder(settings, window)
@@ -153,7 +156,7 @@ class RowReader:
             remedy = self._remedies.get(error.cause, error.remedy)
             raise self._table.error(chunk.places[row], error.with_remedy(remedy))
         usual = (name for name in self._table.names if 2 * tally.missing[name] < tally.rows)
-        self.census += self._census_taker.take(tally, dict.fromkeys(usual))
+        self.feature_counts += self._feature_counter.take(tally, dict.fromkeys(usual))
         where = self._filter.where_columns(chunk)
         return FileRows(chunk.places, chunk.ids, after, before, where, changes, chunk.share_read)
 

@@ -14,7 +14,7 @@ import msgspec
 from sketchfit.core.settings import Settings
 from sketchfit.core.thresholds import rule_count
 from sketchfit.core.window import Window
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.storage.envelope import NewerFormatError, parsed_header, require
 from sketchfit.storage.packing import Count
 from sketchfit.terms.registry import TermFields, terms_in
@@ -108,7 +108,7 @@ class Status(_Record, frozen=True, kw_only=True):
     newest_time: EventTime | None = None
     published: Published | None = None
     saved: CheckpointInfo | None = None
-    census: Census = Census()
+    feature_counts: FeatureCounts = msgspec.field(default=FeatureCounts(), name="census")
     # Written only while a slow solve runs. Earlier releases ignore the field.
     solving_since: datetime | msgspec.UnsetType = msgspec.UNSET
 

@@ -10,7 +10,7 @@ from prometheus_client import Counter, Histogram, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.model import replaced_columns
 from sketchfit.solver.judge import calibration_error
 from sketchfit.utils.arrays import Floats
@@ -99,7 +99,7 @@ class Folded(Protocol):
     tally: Tally[str]
     rejections: list[Rejection]
     losses: Floats
-    census: Census
+    feature_counts: FeatureCounts
 
 
 class SolverFigures(NamedTuple):
@@ -108,7 +108,7 @@ class SolverFigures(NamedTuple):
     positives: int
     checkpoint_bytes: int
     model: ModelMessage | None
-    census: Census = Census()
+    feature_counts: FeatureCounts = FeatureCounts()
 
 
 class Metrics(Collector):
@@ -149,7 +149,7 @@ class Metrics(Collector):
         self._counter("live_rows_total").inc(rows)
         for predictor, loss in zip(_PREDICTORS, losses, strict=True):
             self._counter("live_log_loss_total", predictor).inc(loss)
-        self._count_census(pending.census)
+        self._count_feature_counts(pending.feature_counts)
         self.count_written("deltas", size)
         self.commit_seconds.observe(seconds)
 
@@ -175,21 +175,21 @@ class Metrics(Collector):
     def _counter(self, key: str, *labels: str) -> Counter:
         return self._counters[key].labels(self._config.name, *labels)
 
-    def _count_census(self, census: Census) -> None:
-        self._counter("feature_rows_total").inc(census.rows)
-        for state, feature, rows in self._shown(census):
+    def _count_feature_counts(self, feature_counts: FeatureCounts) -> None:
+        self._counter("feature_rows_total").inc(feature_counts.rows)
+        for state, feature, rows in self._shown(feature_counts):
             self._counter(f"feature_{state}_total", feature).inc(rows)
 
-    def _shown(self, census: Census) -> Iterator[tuple[str, str, float]]:
+    def _shown(self, feature_counts: FeatureCounts) -> Iterator[tuple[str, str, float]]:
         """Labels come from the settings, and never from the input."""
-        yield from (("missing", name, census.missing.get(name, 0)) for name in self._filled)
-        yield from (("other", name, census.other.get(name, 0)) for name in self._listing)
+        yield from (("missing", name, feature_counts.missing.get(name, 0)) for name in self._filled)
+        yield from (("other", name, feature_counts.other.get(name, 0)) for name in self._listing)
 
     def _start_at_zero(self) -> None:
         """Prometheus misses the first increase of a series that appears above zero."""
         for key in (*_TALLIED, "live_rows_total"):
             self._counter(key)
-        self._count_census(Census())
+        self._count_feature_counts(FeatureCounts())
         for cause in failures.CAUSES:
             self._counter("rejected_total", cause)
         for predictor in _PREDICTORS:
@@ -216,8 +216,8 @@ class Metrics(Collector):
             yield "rows", solver.rows, ()
             yield "positives", solver.positives, ()
             yield "checkpoint_size_bytes", solver.checkpoint_bytes, ()
-            for state, feature, rows in self._shown(solver.census):
-                yield f"feature_{state}_share", rows / (solver.census.rows or 1), (feature,)
+            for state, feature, rows in self._shown(solver.feature_counts):
+                yield f"feature_{state}_share", rows / (solver.feature_counts.rows or 1), (feature,)
             yield from self._model_readings(solver.model) if solver.model else ()
 
     def _model_readings(self, model: ModelMessage) -> Iterator[_Reading]:

@@ -11,9 +11,9 @@ import msgspec
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.core.state import SumOverflowError
 from sketchfit.errors import NoModelError
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.model import Model
-from sketchfit.solver import Memory, solve
+from sketchfit.solver import WarmStart, solve
 from sketchfit.terms.registry import fields_for, terms_in
 from sketchfit_kafka.client.models import ModelMessage, WindowBounds, encode_model
 from sketchfit_kafka.config.sections import Solve
@@ -68,7 +68,7 @@ class Publisher:
         self._floor = flat(view.manifest.floor)
         self._half_life = config.window.half_life_seconds if config.window else None
         self._options = options_text(config.solve, self._half_life)
-        self._memory = Memory()
+        self._warm_start = WarmStart()
         self._solved_revision, self._solved = -1, Future[Solved]()
 
     def is_current(self, ledger: Ledger, warnings: Sequence[str]) -> bool:
@@ -138,13 +138,15 @@ class Publisher:
             failed = Future[Solved]()
             failed.set_result(self._cause_of(error))
             return failed
-        return self._context.solve_thread.submit(partial(self._solve, snapshot, ledger.census))
+        return self._context.solve_thread.submit(
+            partial(self._solve, snapshot, ledger.feature_counts)
+        )
 
-    def _solve(self, snapshot: Snapshot, census: Census) -> Solved:
+    def _solve(self, snapshot: Snapshot, feature_counts: FeatureCounts) -> Solved:
         """Runs on the solve thread, so it must not touch the ledger."""
         try:
             with self._context.metrics.solve_seconds.time():
-                return solve(snapshot, self._config.solve, self._memory, census)
+                return solve(snapshot, self._config.solve, self._warm_start, feature_counts)
         except (ArithmeticError, ValueError) as error:
             return self._cause_of(error)
 

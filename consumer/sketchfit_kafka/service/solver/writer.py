@@ -16,7 +16,7 @@ from sketchfit_kafka.service.control.records import CheckpointInfo, Status
 from sketchfit_kafka.service.control.topic import outgoing
 from sketchfit_kafka.service.monitoring.metrics import SolverFigures
 from sketchfit_kafka.service.solver.publisher import Publisher
-from sketchfit_kafka.service.state import censuses, stored
+from sketchfit_kafka.service.state import count_messages, stored
 from sketchfit_kafka.service.state.replay import Replay
 
 log = logging.getLogger("sketchfit.solver")
@@ -78,7 +78,7 @@ class LeaderWriter:
     ) -> None:
         """Commit messages together with the status that follows from them."""
         ledger, panes = self._ledger, self._ledger.panes
-        ledger.fade_census()
+        ledger.fade_feature_counts()
         thresholds = None if panes.window else panes.pane(0).sample.thresholds.tolist()
         status = replace(
             self.status,
@@ -91,7 +91,9 @@ class LeaderWriter:
             newest_time=panes.newest_time,
             published=self._publisher.published,
             saved=saved or self.status.saved,
-            census=censuses.fitting(ledger.census, self._context.message_bytes),
+            feature_counts=count_messages.fitting(
+                ledger.feature_counts, self._context.message_bytes
+            ),
             solving_since=self._context.solve_thread.busy_since or UNSET,
         )
         if messages or status != self.status:
@@ -113,7 +115,7 @@ class LeaderWriter:
             self._ledger.positives,
             saved.size if saved else 0,
             self._publisher.newest,
-            self._ledger.census,
+            self._ledger.feature_counts,
         )
 
     def _trim(self, topic: str, before: int) -> None:

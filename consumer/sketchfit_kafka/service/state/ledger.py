@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec.structs import replace
 
 from sketchfit.core.window import Panes
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import Offsets, behind
 from sketchfit_kafka.service.control.causes import Cause
@@ -15,7 +15,7 @@ from sketchfit_kafka.service.state.key_partitions import with_sightings
 from sketchfit_kafka.service.state.stored import Delta, Range, RefillState
 
 Outcome = Literal["added", "discarded"]
-_LEAST_CENSUS_ROWS = 1000
+_LEAST_COUNTED_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,8 @@ class Ledger:
     rewinding: Cause | None = None  # set until a delta of the new epoch is added
     skipped: int = 0  # lost offsets that an operator chose to go on without
     refill_state: RefillState | None = None  # only with upserts
-    census: Census = field(default_factory=Census)  # stored in the status, not in checkpoints
+    # These are stored in the status, not in checkpoints.
+    feature_counts: FeatureCounts = field(default_factory=FeatureCounts)
     revision: int = 0  # rises when the panes change
 
     @property
@@ -85,12 +86,12 @@ class Ledger:
             self.rewind("the restored sketch is behind the last solver's")
             self._set(rewinding=earlier_cause or self.rewinding)
 
-    def add_census(self, census: Census) -> None:
-        self._set(census=self.census + census)
+    def add_feature_counts(self, feature_counts: FeatureCounts) -> None:
+        self._set(feature_counts=self.feature_counts + feature_counts)
 
-    def fade_census(self) -> None:
+    def fade_feature_counts(self) -> None:
         """Scale the counts down to the sketch's rows, so that new input can outweigh old."""
-        self._set(census=self.census.within(max(self.rows, _LEAST_CENSUS_ROWS)))
+        self._set(feature_counts=self.feature_counts.within(max(self.rows, _LEAST_COUNTED_ROWS)))
 
     def note_caught_up(self, at: float) -> None:
         """All input that existed at that time is folded, and no tombstone was missed."""

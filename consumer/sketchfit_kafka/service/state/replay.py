@@ -17,7 +17,7 @@ from sketchfit_kafka.kafka.tail import OutOfRangeError, StallTimeout, Tail
 from sketchfit_kafka.service.control.generations import first_panes
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.state import stored
-from sketchfit_kafka.service.state.censuses import census_in
+from sketchfit_kafka.service.state.count_messages import counts_in
 from sketchfit_kafka.service.state.input_logs import input_log
 from sketchfit_kafka.service.state.ledger import Ledger, Outcome
 from sketchfit_kafka.service.state.stored import Checkpoint, Delta
@@ -46,7 +46,7 @@ class Replay:
         self.has_gap = False  # deltas were gone before they were read
         self.restored: Checkpoint | None = None
         self.ledger = self._restore(view.status.saved.offset if view.status.saved else 0)
-        self.ledger.add_census(view.status.census)
+        self.ledger.add_feature_counts(view.status.feature_counts)
         self._included = self.restored.position if self.restored else 0
         self._assembler = Assembler(self._most_bytes)
         start = self.restored.resume if self.restored else self._manifest.deltas_from
@@ -95,8 +95,8 @@ class Replay:
         )
 
     def _take(self, message: Message) -> None:
-        if census := census_in(message, self._manifest.generation):
-            self.ledger.add_census(census)
+        if feature_counts := counts_in(message, self._manifest.generation):
+            self.ledger.add_feature_counts(feature_counts)
         assembled = self._assembler.add(message)
         if assembled is None or assembled.last < self._included:
             return

@@ -8,7 +8,7 @@ from confluent_kafka import TopicPartition
 
 from sketchfit.core.thresholds import completed
 from sketchfit.core.window import Panes
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit_kafka.ingest.decoder import Batch, Rejection
 from sketchfit_kafka.kafka.cluster import Partition
 from sketchfit_kafka.kafka.offsets import LeaderEpochs, Offsets
@@ -34,7 +34,7 @@ class PendingDelta:
         self.rejections: list[Rejection] = []
         self.tally = Counter[str]()  # for the metrics, which count only what is committed
         self.losses = np.zeros(3)
-        self.census = Census()
+        self.feature_counts = FeatureCounts()
         self._rejected_bytes = 0
         manifest, status = view.manifest, view.status
         self._input_log = input_log(manifest.settings)

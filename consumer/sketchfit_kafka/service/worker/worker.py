@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from confluent_kafka import KafkaException
 
-from sketchfit.features.census import CensusTaker
+from sketchfit.features.counts import FeatureCounter
 from sketchfit_kafka.ingest.decoder import Decoder, HaltAt, Rejection
 from sketchfit_kafka.ingest.failures import Unavailable
 from sketchfit_kafka.kafka.clients import is_unreachable
@@ -20,7 +20,7 @@ from sketchfit_kafka.service.context import RETRY_SECONDS, Context, is_fenced, u
 from sketchfit_kafka.service.control.causes import Cause
 from sketchfit_kafka.service.control.records import View
 from sketchfit_kafka.service.membership import Membership
-from sketchfit_kafka.service.state import censuses
+from sketchfit_kafka.service.state import count_messages
 from sketchfit_kafka.service.worker import positions
 from sketchfit_kafka.service.worker.input_reader import (
     Fetched,
@@ -52,7 +52,7 @@ class Worker:
         self._cluster = context.cluster
         self._config = context.cluster.config
         self._decoder = decoder
-        self._census_taker = CensusTaker(self._config.settings.features)
+        self._feature_counter = FeatureCounter(self._config.settings.features)
         # Users' ACLs may name this prefix.
         self._id = f"{self._config.name}.folder.{secrets.token_hex(6)}"
         self._rejection_log = RejectionLog(self._config.topics.rejected)
@@ -138,7 +138,7 @@ class Worker:
         if last := self._guard.tripped_by(batch.messages, batch.rejections):
             raise self._flood(last)
         pending.add(batch, fetched)
-        pending.census += self._census_taker.take(batch.tally, batch.example)
+        pending.feature_counts += self._feature_counter.take(batch.tally, batch.example)
         self._leader_epochs = fetched.leader_epochs
 
     def _lost(self, pending: PendingDelta, partition: Partition) -> Halted:
@@ -169,8 +169,10 @@ class Worker:
         letters = [dead_letter(each, topics.rejected, limit) for each in pending.rejections]
         member = self._member.consumer.consumer_group_metadata()
         offsets = GroupOffsets(pending.group_offsets(self._leader_epochs), member)
-        census = censuses.outgoing(pending.census, pending.view.generation, topics.deltas, limit)
-        messages = [*census, *chunked(topics.deltas, delta, limit), *letters]
+        feature_counts = count_messages.outgoing(
+            pending.feature_counts, pending.view.generation, topics.deltas, limit
+        )
+        messages = [*feature_counts, *chunked(topics.deltas, delta, limit), *letters]
         self._transactions.commit(messages, offsets)
 
         self.committed, self._last_commit, self._timeouts = pending.ends, time.monotonic(), 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchfit.solver.additive.design import Design, between, spans_of
 from sketchfit.solver.additive.knots import ends_of
-from sketchfit.solver.additive.search import Selection
+from sketchfit.solver.additive.search import SmoothSelection
 from sketchfit.solver.additive.smooths import AxisBasis
 from sketchfit.solver.conversion import CoefficientConverter, standard_errors
 from sketchfit.terms.base import Term
@@ -27,13 +27,13 @@ class TableConverter:
 
     linear: CoefficientConverter
     design: Design
-    selection: Selection
+    selection: SmoothSelection
     spans: dict[tuple[AxisBasis, ...], slice]  # where each smooth's coefficients are in a point
     knots: dict[AxisBasis, tuple[float, ...]]  # of each curve
     averages: dict[AxisBasis, Floats]  # how much the average row takes from each of those knots
 
     @classmethod
-    def of(cls, linear: CoefficientConverter, design: Design, selection: Selection) -> Self:
+    def of(cls, linear: CoefficientConverter, design: Design, selection: SmoothSelection) -> Self:
         sides = [smooth.sides for smooth in selection.smooths]
         spans = dict(zip(sides, spans_of(selection.smooths, design.problem.width), strict=True))
         is_crowded = len(selection.curves) > _MOST_WHOLE_CURVES

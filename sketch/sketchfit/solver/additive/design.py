@@ -79,7 +79,7 @@ class Design:
         return side if is_inside else side.reaching(*ends_of(values))
 
     def shares(self, axis: Axis) -> Matrix:
-        """Each row's interpolation weights on the axis's knots or categories, as a sparse matrix."""
+        """Each row's interpolation weights on the axis's knots or categories. It is sparse."""
         if axis not in self._shares:
             if axis.knots:
                 self._shares[axis] = between(self.values(axis.feature), axis.knots)

@@ -36,7 +36,7 @@ _TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Selection:
+class SmoothSelection:
     """All the model's curves and crosses. With no smooth, a curve is straight and a cross is 0."""
 
     curves: tuple[AxisBasis, ...]
@@ -87,7 +87,7 @@ class Search:
         fit = Fit(RowBlocks(*loss.blocks), loss.penalty, l1, minimum)
         return Trial(tuple(smooths), fit)
 
-    def choose(self, options: SolveOptions) -> tuple[Selection, Fit]:
+    def choose(self, options: SolveOptions) -> tuple[SmoothSelection, Fit]:
         design, is_auto = self.design, options.crosses == "auto"
         curves = tuple(design.number_side(name, CURVE_RANKS) for name in self._curved(options))
         room = self._room(_MOST_COLUMNS)
@@ -97,14 +97,14 @@ class Search:
             named = self._named(options.crosses)
             free = self._room(_MOST_NAMED_COLUMNS) if named else room - best.width
             best = self._round(best, curves, named, free)
-            return Selection(curves, tuple(named), best.smooths), best.fit
+            return SmoothSelection(curves, tuple(named), best.smooths), best.fit
         pairs = list(combinations(self._crossable(best), 2))
         for rounds_left in range(_CROSS_ROUNDS, 0, -1):
             before, best = best, self._round(best, curves, pairs, (room - best.width) / rounds_left)
             if best is before:
                 break
         found = tuple(smooth.sides for smooth in best.smooths if len(smooth.sides) == 2)
-        return Selection(curves, found, best.smooths), best.fit
+        return SmoothSelection(curves, found, best.smooths), best.fit
 
     def _room(self, most_columns: int) -> int:
         """How many columns may be added, within the limit on a sketch's number of values."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchfit.core.hashing import mix
 from sketchfit.solver.additive.design import Design, KnownKnots
-from sketchfit.solver.additive.search import Search, Selection
+from sketchfit.solver.additive.search import Search, SmoothSelection
 from sketchfit.solver.estimators.linear import Fit
 from sketchfit.solver.objectives.basis import Basis
 from sketchfit.solver.options import SolveOptions
@@ -18,7 +18,7 @@ _MOST_CHANGE = 0.2  # search again once this share of the sampled rows or weight
 
 @dataclass(frozen=True)
 class _Kept:
-    selection: Selection
+    selection: SmoothSelection
     fingerprints: Hashes  # of the rows that it was made on
     weight: float
     basis: Basis
@@ -30,14 +30,16 @@ class _Kept:
         return max(changed, abs(weight / self.weight - 1)) <= _MOST_CHANGE
 
 
-class Memory:
+class WarmStart:
     """For one series of solves with the same settings and options."""
 
     def __init__(self) -> None:
         self.knots: KnownKnots = {}
         self._kept: _Kept | None = None
 
-    def fit(self, search: Search, options: SolveOptions, keys: Hashes) -> tuple[Selection, Fit]:
+    def fit(
+        self, search: Search, options: SolveOptions, keys: Hashes
+    ) -> tuple[SmoothSelection, Fit]:
         """Fit the last selection again, from its last point, or choose anew if the rows are new."""
         design, kept = search.design, self._kept
         fingerprints, weight = _fingerprints(design, keys), float(design.weights.sum())
@@ -62,9 +64,9 @@ def _fingerprints(design: Design, keys: Hashes) -> Hashes:
     return keys ^ mix(contents.view(np.uint64))
 
 
-def _enclosing(selection: Selection, design: Design) -> Selection:
+def _enclosing(selection: SmoothSelection, design: Design) -> SmoothSelection:
     wider = cache(design.enclosing)
-    return Selection(
+    return SmoothSelection(
         tuple(map(wider, selection.curves)),
         tuple(tuple(map(wider, pair)) for pair in selection.crosses),
         tuple(

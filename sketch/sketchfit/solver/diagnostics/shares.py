@@ -9,9 +9,9 @@ from scipy import sparse
 
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.errors import quoted
-from sketchfit.features.census import Census
+from sketchfit.features.counts import FeatureCounts
 from sketchfit.features.feature import OTHER, TINY_VALUE
-from sketchfit.features.slots import Slot
+from sketchfit.features.values import ValueEncoder
 from sketchfit.solver.diagnostics.warnings import listed
 from sketchfit.solver.estimators.sampled import sampled_rows
 
@@ -31,11 +31,13 @@ class FeatureShares(NamedTuple):
     is_counted: bool  # if not, `missing` includes rows whose own value equals the fill
 
 
-def feature_shares(snapshot: Snapshot, census: Census | None = None) -> list[FeatureShares]:
+def feature_shares(
+    snapshot: Snapshot, feature_counts: FeatureCounts | None = None
+) -> list[FeatureShares]:
     """Shares of the sketch's present rows, estimated from its sample.
 
-    The sample cannot tell a filled value from a real one in the same place. A census can, but
-    knows nothing of later corrections and deletes, so the lower of the two shares is given.
+    The sample cannot tell a filled value from a real one in the same place. The counts can, but
+    know nothing of later corrections and deletes, so the lower of the two shares is given.
     """
     sampled = sampled_rows(snapshot)
     columns, weights = sparse.csc_array(sampled.rows), sampled.weights / sampled.weights.sum()
@@ -47,12 +49,12 @@ def feature_shares(snapshot: Snapshot, census: Census | None = None) -> list[Fea
             return max(0.0, 1 - float(theirs @ (values != 0)))
         return min(1.0, float(theirs @ np.isclose(values, value, rtol=1e-9, atol=1e-12)))
 
-    counted = census if census and census.rows else None
+    counted = feature_counts if feature_counts and feature_counts.rows else None
     shares, first = [], 0
     for feature in snapshot.settings.features:
         missing = other = None
         if feature.fill is not None:
-            missing = share_at(*Slot(feature, first).cell(None))
+            missing = share_at(*ValueEncoder(feature, first).cell(None))
             if counted:
                 missing = min(missing, counted.missing.get(feature.name, 0) / counted.rows)
         if feature.values is not None:
@@ -64,15 +66,15 @@ def feature_shares(snapshot: Snapshot, census: Census | None = None) -> list[Fea
     return shares
 
 
-def tiny_features(snapshot: Snapshot, census: Census | None) -> list[str]:
+def tiny_features(snapshot: Snapshot, feature_counts: FeatureCounts | None) -> list[str]:
     """The numbers that are not always 0, yet have no value that the sketch can store well.
 
-    Only a census knows of values that became 0. A tiny value among ordinary ones does no harm.
+    Only the counts know of values that became 0. A tiny value among ordinary ones does no harm.
     """
     rows, columns = snapshot.rows, snapshot.settings.columns
     is_tiny = np.abs(rows.data) < TINY_VALUE
     seen = {columns[each] for each in np.unique(rows.indices[is_tiny & (rows.data != 0)])}
-    seen.update(census.tiny if census else ())
+    seen.update(feature_counts.tiny if feature_counts else ())
     found = []
     for feature in (each for each in snapshot.settings.features if each.name in seen):
         values = rows.data[rows.indices == columns.index(feature.name)]
@@ -88,18 +90,19 @@ def about_tiny(names: Sequence[str]) -> str:
     )
 
 
-def about_features(snapshot: Snapshot, census: Census | None) -> Iterator[str]:
-    if tiny := tiny_features(snapshot, census):
+def about_features(snapshot: Snapshot, feature_counts: FeatureCounts | None) -> Iterator[str]:
+    if tiny := tiny_features(snapshot, feature_counts):
         yield about_tiny(tiny)
     if all(each.fill is None and each.values is None for each in snapshot.settings.features):
         return
     has_enough = sum(snapshot.row_counts) >= _FEWEST_ROWS
     warnings = (
         warning
-        for shares in feature_shares(snapshot, census)
+        for shares in feature_shares(snapshot, feature_counts)
         for warning in (
-            has_enough and _about_missing(shares, census or Census()),
-            _about_near_values(shares, census or Census()) or (has_enough and _about_other(shares)),
+            has_enough and _about_missing(shares, feature_counts or FeatureCounts()),
+            _about_near_values(shares, feature_counts or FeatureCounts())
+            or (has_enough and _about_other(shares)),
         )
         if warning
     )
@@ -108,8 +111,12 @@ def about_features(snapshot: Snapshot, census: Census | None) -> Iterator[str]:
         yield f"{more:,} more such warnings are left out; `sketchfit report` lists every feature"
 
 
-def _about_missing(shares: FeatureShares, census: Census) -> str | None:
-    name, missing, field = quoted(shares.name), shares.missing, census.near_fields.get(shares.name)
+def _about_missing(shares: FeatureShares, feature_counts: FeatureCounts) -> str | None:
+    name, missing, field = (
+        quoted(shares.name),
+        shares.missing,
+        feature_counts.near_fields.get(shares.name),
+    )
     if missing is None:
         return None
     if not shares.is_counted:
@@ -128,9 +135,9 @@ def _about_missing(shares: FeatureShares, census: Census) -> str | None:
     return None
 
 
-def _about_near_values(shares: FeatureShares, census: Census) -> str | None:
-    near = [each for each in census.near_values if each.feature == shares.name]
-    share = min(sum(each.rows for each in near) / (census.rows or 1), shares.other or 0)
+def _about_near_values(shares: FeatureShares, feature_counts: FeatureCounts) -> str | None:
+    near = [each for each in feature_counts.near_values if each.feature == shares.name]
+    share = min(sum(each.rows for each in near) / (feature_counts.rows or 1), shares.other or 0)
     if share < _STRAY:
         return None
     named = ", ".join(f"{quoted(e.text)} for {quoted(e.listed)}" for e in near[:_MOST_NAMED])

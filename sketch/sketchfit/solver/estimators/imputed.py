@@ -93,7 +93,7 @@ def _shared_trust(residuals: Floats, bulk: Bulk) -> Floats:
 def _donors(
     residuals: Floats, columns: Integers, bulk: Bulk, totals: Floats, random: np.random.Generator
 ) -> tuple[Floats, Integers]:
-    """For each bucket, a sampled row that points the same way, or else one of the likelier label."""
+    """For each bucket, a sampled row that points the same way, or else any of the likely label."""
     # Sums are signed by label, so in a column of one sign the residual's sign is the label.
     signs = np.sign(totals[:, columns].round(6))
     sides = np.where(signs[0] * signs[1] < 0, 0, np.sign(signs.sum(axis=0)))

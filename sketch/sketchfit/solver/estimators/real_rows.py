@@ -10,7 +10,7 @@ from scipy import sparse
 from sketchfit.core.hashing import mix
 from sketchfit.core.snapshot import Snapshot
 from sketchfit.features.feature import OTHER, Feature
-from sketchfit.features.slots import LOG_STEPS
+from sketchfit.features.values import LOG_STEPS
 from sketchfit.solver.estimators.guarded import guarded_problem
 from sketchfit.utils.arrays import Floats, Matrix
 

@@ -34,8 +34,8 @@ def learn(training: Training, _: Learnt) -> Learnt:
     converter: Converter = coefficients
     fit = linear
     if options.has_shapes:
-        design = Design(snapshot.settings, problem, linear, training.memory.knots)
-        selection, fit = training.memory.fit(Search(design, folds), options, training.keys)
+        design = Design(snapshot.settings, problem, linear, training.warm_start.knots)
+        selection, fit = training.warm_start.fit(Search(design, folds), options, training.keys)
         converter = TableConverter.of(coefficients, design, selection)
     added = ((0, 0), (0, len(fit.l1) - problem.width))
     fold_points = folds.points(fit, np.pad(fold_ridges, added), np.pad(fold_l1, added))

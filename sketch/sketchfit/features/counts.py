@@ -31,7 +31,7 @@ class NearValue(NamedTuple):
     rows: _Rows
 
 
-class Census(msgspec.Struct, frozen=True, omit_defaults=True):
+class FeatureCounts(msgspec.Struct, frozen=True, omit_defaults=True):
     """It describes the input, and never changes a sketch.
 
     Attributes:
@@ -50,12 +50,12 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
     near_fields: dict[str, str] = {}
     tiny: tuple[str, ...] = ()
 
-    def __add__(self, newer: "Census") -> "Census":
+    def __add__(self, newer: "FeatureCounts") -> "FeatureCounts":
         near: dict[tuple[str, str, str], float] = {}
         for each in (*self.near_values, *newer.near_values):
             near[each[:3]] = near.get(each[:3], 0) + each.rows
         commonest = sorted(near, key=near.__getitem__, reverse=True)[:_MOST_NEAR_VALUES]
-        return Census(
+        return FeatureCounts(
             self.rows + newer.rows,
             _summed(self.missing, newer.missing),
             _summed(self.other, newer.other),
@@ -64,12 +64,12 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
             tuple(sorted({*self.tiny, *newer.tiny})),
         )
 
-    def within(self, rows: float) -> "Census":
+    def within(self, rows: float) -> "FeatureCounts":
         """Scaled down to at most this many rows, so that newer counts can outweigh these."""
         if self.rows <= rows:
             return self
         scale = rows / self.rows
-        return Census(
+        return FeatureCounts(
             rows,
             {name: count * scale for name, count in self.missing.items()},
             {name: count * scale for name, count in self.other.items()},
@@ -79,7 +79,7 @@ class Census(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
 
-class CensusTaker:
+class FeatureCounter:
     """Reduces each batch's tally to counts of bounded size."""
 
     def __init__(self, features: Sequence[Feature]) -> None:
@@ -89,10 +89,10 @@ class CensusTaker:
         self._listed_for = lru_cache(8 * _MOST_TEXTS)(self._find_listed)
         self._field_for = lru_cache(8 * _MOST_ABSENT)(self._find_field)
 
-    def take(self, tally: Tally, example: Mapping[str, object] | None = None) -> Census:
+    def take(self, tally: Tally, example: Mapping[str, object] | None = None) -> FeatureCounts:
         """`example` is one of the batch's rows, with the fields that no feature uses."""
         if not (self._filled or self._spellings or tally.tiny):
-            return Census()
+            return FeatureCounts()
         other = Counter[str]()
         for (name, _), rows in tally.unlisted.items():
             other[name] += rows
@@ -104,7 +104,7 @@ class CensusTaker:
             and (listed := self._listed_for(name, text))
         )
         missing = {name: rows for name, rows in tally.missing.most_common() if name in self._filled}
-        return Census(
+        return FeatureCounts(
             tally.rows,
             dict(missing),
             dict(other),

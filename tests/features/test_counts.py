@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sketchfit import Feature, Sketch
-from sketchfit.features.census import Census, CensusTaker
+from sketchfit.features.counts import FeatureCounter, FeatureCounts
 from sketchfit.features.tally import Tally
 from sketchfit.solver.diagnostics.shares import feature_shares
 
@@ -95,18 +95,18 @@ def test_the_sample_alone_gives_the_shares(updates):
     assert plan == ("plan", None, pytest.approx(0.4, abs=0.04), False)
 
 
-def test_a_census_stays_small_and_writable_whatever_comes():
-    taker, census = CensusTaker(FEATURES), Census()
+def test_the_counts_stay_small_and_writable_whatever_comes():
+    taker, feature_counts = FeatureCounter(FEATURES), FeatureCounts()
     for batch in range(20):
         texts = [f"basic{chr(0x4E00 + 1000 * batch + n)}" for n in range(1000)]
         tally = Tally(2000)
         tally.unlisted.update(("plan", text) for text in ["basic\ud800", "x" * 10**5, *texts])
         tally.unlisted["plan", "Basic"] += 2
         tally.missing["spend"] += 500
-        census += taker.take(tally, {"spend\ud800": 1} | dict.fromkeys(texts))
-    assert census.near_values[0] == ("plan", "Basic", "basic", 40)
-    assert len(msgspec.json.encode(census)) < 2000
-    fewer = census.within(100)
+        feature_counts += taker.take(tally, {"spend\ud800": 1} | dict.fromkeys(texts))
+    assert feature_counts.near_values[0] == ("plan", "Basic", "basic", 40)
+    assert len(msgspec.json.encode(feature_counts)) < 2000
+    fewer = feature_counts.within(100)
     assert (fewer.rows, fewer.missing, fewer.other) == (100, {"spend": 25}, {"plan": 50.2})
 
 

@@ -18,7 +18,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_A_NUMBER = frozenset({"NaN", "nan", "NAN"})
 
 
-class Slot:
+class ValueEncoder:
     """One feature, and the first of its columns."""
 
     def __init__(self, feature: Feature, first: int) -> None:
