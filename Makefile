@@ -89,7 +89,7 @@ bench-files: .venv/.bench ## Time `fit` on a CSV file against pandas with scikit
 bench-end-to-end: .venv/.bench ## Send Covertype through two copies, and compare with the exact fit
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.end_to_end $(ARGS)
 
-bench-evidence: .venv/.bench ## Measure the estimated AUC's error, and the time to score one event
+bench-evidence: .venv/.bench ## Measure a model's claims, C = auto, and the time to score one event
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.evidence $(ARGS)
 
 bench-windows: .venv/.bench ## Measure windows on drifting data, and the cost of their panes

@@ -94,3 +94,12 @@ def test_from_json_takes_every_form(saved):
     for wrong in (b"\xff", "{}", "[", None, saved, json.loads(text) | {"format": 99}):
         with pytest.raises(SketchfitError, match=r"not a model message|upgrade"):
             ModelMessage.from_json(wrong)
+
+
+def test_it_tells_of_unknown_values_reversed_labels_and_the_models_warnings(saved, tmp_path):
+    warned = tmp_path / "warned.json"
+    warned.write_text(json.dumps(json.loads(saved.read_bytes()) | {"warnings": ["take care"]}))
+    path = write(tmp_path / "new.csv", [row | {"city": row["city"].upper()} for row in NEW])
+    said = run("evaluate", warned, path, *LABEL, "--positive", "0").stderr
+    assert all(each in said for each in ("100% of the rows, 'city'", "wrong way", "take care"))
+    assert run("evaluate", saved, write(path, NEW), *LABEL).stderr == ""

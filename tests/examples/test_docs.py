@@ -40,7 +40,7 @@ def run_examples(text):
             exec(code, names)
         elif language == "toml":
             config_of(tomllib.loads(SETTINGS + code))
-        else:
+        elif language != "text":
             assert language == "sh"
             command = ["bash", "-e", "-o", "pipefail", "-c", code]
             printed.append(subprocess.check_output(command, env=os.environ | {"PATH": path}))
@@ -81,6 +81,7 @@ def test_docstrings(module):
 def test_the_models_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "accounts.csv", accounts())
+    write(tmp_path / "next-month.csv", accounts(seed=1))
     run_examples((DOCS / "models.md").read_text(encoding="utf-8"))
     assert list(pd.read_csv("scores.csv")) == ["id", "probability"]
     assert len(pd.read_parquet("sample.parquet")) == len(accounts())

@@ -7,11 +7,6 @@ import sys
 from sketchfit import SketchfitError
 from tests.releases.release import ROOT
 
-try:
-    from sketchfit_kafka.client.models import decode_model
-except ImportError:  # in the first release
-    from sketchfit_kafka.models import decode_model
-
 
 def scored_by(python: list[str], rows: list, messages: list[bytes]) -> list[str]:
     """For each message, the rows' probabilities in JSON, or why that release refuses it."""
@@ -20,6 +15,11 @@ def scored_by(python: list[str], rows: list, messages: list[bytes]) -> list[str]
 
 
 if __name__ == "__main__":
+    try:
+        from sketchfit_kafka.client.models import decode_model
+    except ImportError:  # in the first release
+        from sketchfit_kafka.models import decode_model
+
     rows, *messages = sys.stdin.buffer
     for message in messages:
         try:

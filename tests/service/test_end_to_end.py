@@ -20,7 +20,9 @@ def test_two_copies_share_the_work_and_a_restart_loses_nothing(deploy, updates):
     for copy in copies:
         copy.stop()
         assert copy.process.returncode == 0
-        assert "WARNING" not in copy.output()
+        # The first model may be of so few rows that it cannot beat guessing.
+        warned = [line for line in copy.output().splitlines() if "WARNING" in line]
+        assert all("warns: the model is no better than guessing" in line for line in warned)
 
     service.send(traffic.mixed(3000, cells=updates == "cells"))
     service.start()

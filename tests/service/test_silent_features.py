@@ -18,7 +18,8 @@ def test_the_model_and_the_metrics_tell_of_it_and_a_restart_forgets_nothing(depl
     service = deploy(FEATURES, input={"format": "flat", "label": "label"})
     copy = service.start()
     service.send(events(range(1000)))
-    missing, near = service.caught_up().warnings
+    missing, near, skill = service.caught_up().warnings
+    assert "no better than guessing" in skill
     assert "'spend' is missing from 100%" in missing and "'spend_usd'" in missing
     assert r"% of the rows ('basic\xa0' for 'basic')" in near
     eventually(lambda: copy.metric("feature_rows_total") == 1000, what="the rows to be counted")
@@ -30,5 +31,5 @@ def test_the_model_and_the_metrics_tell_of_it_and_a_restart_forgets_nothing(depl
 
     service.start()
     service.send([(1000, {"spend": 1, "plan": "premium", "label": 0})])
-    missing, near = service.caught_up().warnings
+    missing, near, skill = service.caught_up().warnings
     assert "'spend_usd'" in missing and r"'basic\xa0'" in near

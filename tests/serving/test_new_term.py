@@ -77,7 +77,7 @@ print(json.dumps({
 def test_every_consumer_takes_it_up(tmp_path):
     package = tmp_path / "sketchfit"
     shutil.copytree(
-        Path(sketchfit.__file__).parent, package, ignore=shutil.ignore_patterns("*.nb?")
+        Path(sketchfit.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
     (package / "terms" / "step.py").write_text(TERM)
     registry = package / "terms" / "registry.py"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sketchfit.core.updates import ADD, DELETE
 from sketchfit.core.window import Panes, Window
 from sketchfit.errors import NoModelError
-from sketchfit.solver import complexity_lower_bound, solve, weighted_rows
+from sketchfit.solver import SolveOptions, complexity_lower_bound, solve, weighted_rows
 from tests.solver.sketching import (
     KINDS,
     METHODS,
@@ -89,8 +89,14 @@ def test_a_category_with_one_label_is_named():
     trouble=st.sampled_from([None, None, "delete most", "stray", "repeat"]),
     half_life=st.sampled_from([None, None, 10, 0.1]),
     seed=st.integers(0, 1000),
+    options=st.sampled_from(
+        [
+            *({}, {}, {"C": "auto"}, {"C": "auto", "l1_ratio": 1}, {"C": 1, "l1_ratio": 0.5}),
+            {"C": "auto", "class_weight": "balanced", "curves": True, "crosses": "auto"},
+        ]
+    ),
 )
-def test_never_nan(columns, rows, positive, shape, trouble, half_life, seed):
+def test_never_nan(columns, rows, positive, shape, trouble, half_life, seed, options):
     random = np.random.default_rng(seed)
     features = np.column_stack([COLUMNS[name](random, rows) for name in columns])
     labels = features[:, 0] > 0 if positive == "separable" else random.random(rows) < positive
@@ -109,13 +115,14 @@ def test_never_nan(columns, rows, positive, shape, trouble, half_life, seed):
         panes.fold(more, times[: len(more)])
     snapshot = panes.snapshot(half_life)
     try:
-        model = solve(snapshot)
+        model = solve(snapshot, SolveOptions(**options))
     except NoModelError:
         assert trouble or half_life or shape["method"] != "guarded"
         return
     assert np.isfinite(coefficients(model)).all()
     assert 1 <= model.estimated_loss_ratio < np.inf
     assert 0 <= model.estimated_log_loss < np.inf
+    assert 0 <= model.held_out_log_loss < np.inf and 0 <= model.estimated_auc <= 1
     assert msgspec.json.decode(msgspec.json.encode(model), type=type(model)) == model
     assert model.converged or any("converged" in warning for warning in model.warnings)
     assert complexity_lower_bound(snapshot) >= 1

@@ -22,7 +22,7 @@ from sketchfit_kafka.cli.file_options import (
     dialect_options,
     label_options,
 )
-from sketchfit_kafka.cli.output import counted, note, print_facts, print_table, rows_and_positives
+from sketchfit_kafka.cli.output import counted, note, print_table
 from sketchfit_kafka.cli.sources import model_at
 from sketchfit_kafka.ingest.files.labels import read_labels
 from sketchfit_kafka.ingest.files.opening import open_table
@@ -31,6 +31,16 @@ from sketchfit_kafka.ingest.files.table import Table
 
 MOST_SEGMENTS = 10_000
 _Figures = dict[str, Any]
+_HEADINGS = {
+    "rows": "rows",
+    "positives": "positives",
+    "auc": "AUC",
+    "auc_standard_error": "±",
+    "average_precision": "avg. precision",
+    "log_loss": "log loss",
+    "base_rate_log_loss": "guessing",
+    "calibration": "calibration error",
+}
 
 
 @click.command()
@@ -69,6 +79,10 @@ def evaluate(model_path: Path, path: Path, as_json: bool, **options: Any) -> Non
         note(text)
     if not predictions.has_both_labels:
         note("Every row has the same label, so there is no AUC. Check --label and --positive.")
+    elif predictions.auc < 0.5 - 3 * predictions.auc_standard_error:
+        note("The model ranks these rows the wrong way round. Check --positive.")
+    for warning in model.warnings:
+        note(f"The model warns: {warning}")
     figures = _figures(predictions)
     if options["by"]:
         figures["segments"] = {
@@ -152,9 +166,9 @@ def _figures(predictions: Predictions) -> _Figures:
 
 
 def _print(figures: _Figures, model: Model, by: str | None) -> None:
-    print_facts([("rows", rows_and_positives(figures["rows"], figures["positives"]))])
     claimed = {
         "auc": model.estimated_auc,
+        "auc_standard_error": model.estimated_auc_standard_error,
         "average_precision": model.estimated_average_precision,
         "log_loss": model.held_out_log_loss,
         "base_rate_log_loss": model.base_rate_log_loss,
@@ -162,14 +176,10 @@ def _print(figures: _Figures, model: Model, by: str | None) -> None:
     }
     lines = [("this file", figures), ("the model's claim", claimed)]
     lines += [(f"{by}={name}", each) for name, each in figures.get("segments", {}).items()]
-    click.echo()
-    heading = ("", "rows", "AUC", "average precision", "log loss", "guessing", "calibration error")
-    print_table([heading, *((title, *_cells(each)) for title, each in lines)])
+    print_table([("", *_HEADINGS.values()), *((title, *_cells(each)) for title, each in lines)])
 
 
 def _cells(figures: _Figures) -> Iterator[str]:
-    yield f"{figures['rows']:,}" if "rows" in figures else "-"
     gap = calibration_error(figures["calibration"]) if figures["calibration"] else None
-    names = ("auc", "average_precision", "log_loss", "base_rate_log_loss")
-    for value in (*map(figures.get, names), gap):
-        yield "-" if value is None else f"{value:.4f}"
+    for value in map((figures | {"calibration": gap}).get, _HEADINGS):
+        yield "-" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:.4f}"

@@ -59,7 +59,7 @@ def model_at(path: Path) -> ModelSource:
         raise SketchfitError(f"{path} is a sketch; `sketchfit solve --json` prints its model")
     text = _json_in(data)
     if text is None and data.strip():
-        with _service(path, "a model in JSON") as cluster:
+        with _service(path, "a model in JSON, as --json prints it,") as cluster:
             return ModelSource(published_model(cluster), cluster.config.input)
     try:
         return ModelSource(ModelMessage.from_json(text or ""))

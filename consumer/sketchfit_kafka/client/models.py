@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from pathlib import PurePath
 from typing import Any
 
 import msgspec
@@ -57,7 +58,9 @@ class ModelMessage(Model, frozen=True, kw_only=True):
             text = data.removeprefix("\ufeff") if isinstance(data, str) else data
             message = msgspec.json.decode(text, type=cls)
         except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
-            raise SketchfitError(f"not a model message: {str(error)[:200]!r}") from None
+            is_path = isinstance(data, PurePath) or (isinstance(data, str) and "{" not in data[:99])
+            hint = "; for a file, pass its contents" if is_path and data else ""
+            raise SketchfitError(f"not a model message: {str(error)[:200]!r}{hint}") from None
         if message.format > FORMAT:
             raise SketchfitError(
                 f"the model has format {message.format}; upgrade sketchfit to read it"

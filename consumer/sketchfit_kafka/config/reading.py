@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import msgspec
+from msgspec import inspect
 
 from sketchfit.core.settings import Settings, check_choice
 from sketchfit.errors import SketchfitError, did_you_mean, quoted
@@ -32,6 +33,14 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_TYPE_WORDS: dict[type[inspect.Type], str] = {
+    inspect.IntType: "a whole number",
+    inspect.FloatType: "a number",
+    inspect.StrType: "text in quotes",
+    inspect.BoolType: "true or false",
+    inspect.ListType: "a list in [brackets]",
+    inspect.DictType: "a table in {braces}",
 }
 
 
@@ -149,12 +158,27 @@ def _converted(where: str, value: Any, kind: Any) -> Any:
     try:
         # Not strict, because a number from the environment is text.
         return msgspec.convert(value, kind, strict=False)
-    except msgspec.ValidationError as error:
-        wanted = str(error).removeprefix("Expected ").split(", got")[0].replace(" | null", "")
-        words = {"int": "a whole number", "float": "a number", "str": "text in quotes"}
-        words |= {"bool": "true or false", "array": "a list in [brackets]"}
-        wanted = re.sub(r"`(\w+)`", lambda match: words.get(match[1], match[1]), wanted)
+    except msgspec.ValidationError:
+        wanted = _described(inspect.type_info(kind))
         raise SketchfitError(f"{where} must be {wanted}, not {quoted(value)}") from None
+
+
+def _described(kind: inspect.Type) -> str:
+    """A setting's type and bounds, in the words of someone who writes TOML."""
+    if isinstance(kind, inspect.UnionType):
+        return " or ".join(_described(each) for each in kind.types if type(each) in _TYPE_WORDS)
+    signs = {"gt": ">", "ge": ">=", "le": "<=", "min_length": "of length >="}
+    bounds = [
+        f"{sign} {bound:,.12g}"
+        for name, sign in signs.items()
+        if (bound := getattr(kind, name, None)) is not None
+    ]
+    words = _TYPE_WORDS.get(type(kind), "something else")
+    if isinstance(kind, inspect.ListType) and type(kind.item_type) in _TYPE_WORDS:
+        words += f" of {_described(kind.item_type)}"
+    if isinstance(kind, inspect.DictType):
+        words += f" whose values are {_described(kind.value_type)}"
+    return f"{words} {' and '.join(bounds)}".strip()
 
 
 def _unknown(key: str, title: str | None) -> SketchfitError:

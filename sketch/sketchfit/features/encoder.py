@@ -1,7 +1,7 @@
 """Raw feature values to a matrix, for topics, files, Python tables and serving alike.
 
-Ordinary numbers are handled as arrays. Every other value goes to its feature's `ValueEncoder`, once for
-each distinct value, and so does every number that may be wrong.
+Ordinary numbers are handled as arrays. Every other value goes to its feature's `ValueEncoder`,
+once for each distinct value, and so does every number that may be wrong.
 """
 
 from collections.abc import Mapping, Sequence
@@ -194,7 +194,7 @@ class Encoder:
     def _numbers(
         self, values: NDArray[Any], features: Integers, tally: Tally
     ) -> tuple[NDArray[Any], Flags | None]:
-        """`ValueEncoder.cell` on numbers, in place. Also which of them need a closer look, if any do."""
+        """`ValueEncoder.cell` on numbers, in place. Also returns any that need a closer look."""
         is_changed = self._is_transformed.any() and self._is_transformed[features].any()
         if not values.size or (not is_changed and _is_in_range(values)):
             return values, None

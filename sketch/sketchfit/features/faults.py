@@ -55,7 +55,7 @@ class Faults:
         rows: Integers,
         reword: Callable[[RowError, int], RowError] = lambda error, _: error,
     ) -> None:
-        """Copy the marks of a smaller table, whose rows are these `rows` of ours, in rising order."""
+        """Copy the marks of a table whose rows are these `rows` of ours, in rising order."""
         if part:
             self.mark(
                 rows[part.marked],

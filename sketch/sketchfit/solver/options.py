@@ -51,8 +51,8 @@ class SolveOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         is_auto = isinstance(self.C, str) and self.C == "auto"
         if self.C is not None and not is_auto and not _is_between(self.C, 1e-100, 1e100):
             raise SketchfitError(
-                f'C must be "auto" or a number from 1e-100 to 1e100, not {quoted(self.C)}; '
-                "leave it out for no penalty"
+                f'C must be a positive number from 1e-100 to 1e100, or "auto", not '
+                f"{quoted(self.C)}; leave it out for no penalty"
             )
         if not _is_between(self.clip_share, 0, 1) or self.clip_share == 0:
             raise SketchfitError(

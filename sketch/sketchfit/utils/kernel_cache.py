@@ -1,12 +1,10 @@
 """Keeping compiled kernels on disk. Importing this loads numba.
 
-numba's own cache notices changes only to the file that defines a kernel, though functions and
-constants from other files are compiled into it too. It also fails on a damaged file. So numba
-still picks the folder and serialises the machine code, but the files are ours.
+numba's cache notices changes only to the file that defines a kernel, though functions and constants
+from other files are compiled into it too. It also raises on a damaged file. This mends both.
 """
 
 import hashlib
-import pickle
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -17,12 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Parsing each file with `ast` would add a noticeable delay to every start.
 _IMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+)?import\s+(\([^)]*\)|.*)", re.MULTILINE)
-_CHECKSUM_BYTES = 32
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -30,41 +26,22 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        prefix = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file = _KernelFiles(prefix, _digest_of_sources(function.__module__))
+        # The sources' digest takes the place of numba's stamp of the one file.
+        digest = _digest_of_sources(function.__module__)
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, digest)
 
-
-class _KernelFiles:
-    """One file for each of numba's keys, which name the argument types and the processor.
-
-    A file starts with a checksum of the kernel's sources and of the rest of the file. So one
-    comparison rejects both a stale file and a damaged one, and the kernel is compiled again.
-    """
-
-    def __init__(self, prefix: Path, sources: bytes) -> None:
-        self._prefix, self._sources = prefix, sources
-
-    def load(self, key: object) -> object:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """None means that the kernel must be compiled."""
         try:
-            content = self._path(key).read_bytes()
-        except OSError:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged file, or one that names a class of ours that has gone
+            with suppress(OSError):
+                self.flush()
             return None
-        checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(body):
-            return None
-        saved_key, code = pickle.loads(body)
-        return code if saved_key == key else None
 
-    def save(self, key: object, code: object) -> None:
-        body = dumps((key, code))
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk only means that the next start compiles too
-            self._path(key).write_bytes(self._checksum(body) + body)
-
-    def _path(self, key: object) -> Path:
-        return Path(f"{self._prefix}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.kernel")
-
-    def _checksum(self, body: bytes) -> bytes:
-        return hashlib.sha256(self._sources + body).digest()
+            super().save_overload(signature, compiled)
 
 
 @cache

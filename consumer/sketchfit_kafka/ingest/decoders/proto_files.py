@@ -21,6 +21,7 @@ from sketchfit_kafka.ingest.decoders.proto_options import without_custom_options
 from sketchfit_kafka.ingest.failures import Unavailable
 
 _MAIN = "sketchfit-schema.proto"
+_DIAGNOSTIC = re.compile(r"^.*?:(\d+):\d+: (.*)", re.MULTILINE)  # protoc's file:line:column: text
 # confluent-kafka 2.13 has this file under another name than registries give it.
 _OLDER_NAMES = {"confluent/type/decimal.proto": "confluent/types/decimal.proto"}
 _IMPORT = re.compile(r"""\bimport\s+(?:public\s+|weak\s+)?["']([^"']+)["']""")
@@ -85,7 +86,8 @@ def _compiled(source: str, imports: Mapping[str, Any]) -> Any:
             done = subprocess.run(command, cwd=folder, capture_output=True, timeout=60)
             errors = done.stderr.decode(errors="replace").strip()
             if done.returncode and _MAIN in errors:
-                raise _not_protobuf(errors.replace(f"{_MAIN}:", "line "))
+                found = (f"line {line}: {what}" for line, what in _DIAGNOSTIC.findall(errors))
+                raise _not_protobuf("; ".join(found) or errors)
             return FileDescriptorSet.FromString((folder / "compiled").read_bytes()).file[0]
     except (OSError, subprocess.TimeoutExpired) as error:
         raise Unavailable(

@@ -25,7 +25,6 @@ Operation = Literal["insert", "update", "upsert", "add"]  # every kind takes a d
 class Kind(ABC):
     format: ClassVar[int] = 1  # the oldest stored format that can hold such a sketch
     adds_cells: ClassVar[bool] = False  # if so, a later update may change any cell of a row
-    is_linear: ClassVar[bool] = True  # a delete brings the row, so sums can be kept
     # A column's share of the sample is proportional to (rows where it is not 0) ** this.
     breadth_power: ClassVar[float] = 0
 

@@ -26,7 +26,6 @@ class Upserts(Rows):
     """
 
     format = 2
-    is_linear = False
     # Other kinds correct their samples with exact totals. Without those, most of the sampling error
     # comes from the common columns, so they get more room.
     breadth_power = 1 / 3
