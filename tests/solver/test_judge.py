@@ -114,6 +114,23 @@ def test_a_sampled_category_with_a_rare_label(effect, updates):
     assert np.median(np.abs(losses / true_losses - 1)) < 0.03
 
 
+def test_tied_scores_are_not_ranked_by_what_is_left_of_their_own_labels():
+    """Values with no positive and as many rows all get one score. Breaking those ties adds 0.03."""
+    aucs = []
+    for seed in range(60):
+        random, whole = np.random.default_rng(seed), Sketch([Feature("shop", hash=64)])
+        whole.insert({"shop": random.integers(10**6, size=500)}, random.random(500) < 0.05)
+        aucs.append(whole.solve(C=0.1).estimated_auc)
+    assert np.mean(aucs) < 0.515
+
+
+@pytest.mark.parametrize("method", ["paper", "paper-clipped"])
+def test_the_papers_buckets_are_cross_validated_too(method):
+    settings = {"size": 8192, "method": method, "expected_rows": 20_000}
+    (aucs, _), _, _ = claims_and_truths(20_000, 100, 3, {}, {"intercept": 0}, **settings)
+    assert aucs.mean() == pytest.approx(0.5, abs=0.025)
+
+
 def test_the_standard_errors_are_the_scatter_between_test_sets():
     random, found = np.random.default_rng(0), []
     for _ in range(200):

@@ -15,6 +15,7 @@ from sketchfit.model import CalibrationBin
 from sketchfit.utils.arrays import Flags, Floats, Integers
 
 _BINS = 10
+_WIDEST_TIE = 0.03  # in log odds
 _WORST_LOSS = -np.log(np.finfo(np.float64).eps)  # of one row, as in scikit-learn: about 36
 
 
@@ -101,7 +102,12 @@ class Predictions:
         Two folds' fits differ in offset and scale, each against its own rows. Where predictions
         are close together, pairs across folds would show that as an AUC below the truth.
         """
-        parts = [self[folds == fold] for fold in np.unique(folds)]
+        # A refit stops just short of its minimum, on the side of the rows that it left out. That
+        # would break every tie in their favour, so differences this small count as ties.
+        spread = float(np.mean(np.abs(self.logits - np.median(self.logits))))
+        step = min(spread / 10, _WIDEST_TIE) or 1.0
+        coarse = replace(self, logits=np.round(self.logits / step))
+        parts = [coarse[folds == fold] for fold in np.unique(folds)]
         aucs = [part.auc for part in parts if part.has_both_labels]
         weights = [part.cutoffs.positives[-1] for part in parts if part.has_both_labels]
         return float(np.average(aucs, weights=weights)) if aucs else 0.5

@@ -1,5 +1,6 @@
 """Coefficients, curves and crosses, which share one penalised logistic regression."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,14 @@ from sketchfit.solver.diagnostics import warnings
 from sketchfit.solver.diagnostics.separation import separation_in
 from sketchfit.solver.diagnostics.uncertainty import uncertainty_of
 from sketchfit.solver.estimators.linear import linear_fit, penalty_of
-from sketchfit.solver.estimators.paper import minimise_paper
+from sketchfit.solver.estimators.paper import minimise_paper, without_rows
 from sketchfit.solver.objectives.logistic import losses_and_errors
 from sketchfit.solver.training import Learnt, Training
+from sketchfit.utils.arrays import Floats
 
 # Past this, a Hessian in double precision cannot tell two columns apart.
 _MOST_COLLINEARITY = 3e6
+_FOLD_GAP = 1e-2  # a fold's clipped fit starts from zero, so stopping early cannot flatter it
 
 
 def learn(training: Training, _: Learnt) -> Learnt:
@@ -37,17 +40,16 @@ def learn(training: Training, _: Learnt) -> Learnt:
         design = Design(snapshot.settings, problem, linear, training.warm_start.knots)
         selection, fit = training.warm_start.fit(Search(design, folds), options, training.keys)
         converter = TableConverter.of(coefficients, design, selection)
-    added = ((0, 0), (0, len(fit.l1) - problem.width))
-    fold_points = folds.points(fit, np.pad(fold_ridges, added), np.pad(fold_l1, added))
 
     chosen, method = fit.minimum, "guarded" if options.needs_rows else snapshot.settings.method
-    if method != "guarded" and not sampled.is_everything:
+    if method == "guarded" or sampled.is_everything:
+        added = ((0, 0), (0, len(fit.l1) - problem.width))
+        fold_points = folds.points(fit, np.pad(fold_ridges, added), np.pad(fold_l1, added))
+    else:
         chosen = minimise_paper(snapshot, sampled, problem.basis, penalty.matrix, options)
-    # The paper's buckets cannot be split into folds, so each fold's fit is taken to differ from
-    # the guarded one as the whole fit does.
-    shift = chosen.point - fit.minimum.point
+        fold_points = np.array(list(_paper_folds(training, penalty.matrix, fold_ridges)))
     fold_terms = tuple(
-        converter.for_weights(weights).terms(point + shift)
+        converter.for_weights(weights).terms(point)
         for point, weights in zip(fold_points, folds.weights, strict=True)
     )
 
@@ -62,7 +64,7 @@ def learn(training: Training, _: Learnt) -> Learnt:
     losses = losses_and_errors(fit.blocks.margins(chosen.point))[0]
     converged = chosen.converged and problem.collinearity < _MOST_COLLINEARITY
     return Learnt(
-        converter.terms(chosen.point, variances + converter(shift) ** 2),
+        converter.terms(chosen.point, variances + converter(chosen.point - fit.minimum.point) ** 2),
         fold_terms,
         method,
         converged,
@@ -75,6 +77,15 @@ def learn(training: Training, _: Learnt) -> Learnt:
             *(() if converged else (warnings.NOT_CONVERGED,)),
         ),
     )
+
+
+def _paper_folds(training: Training, penalty: Floats, ridges: Floats) -> Iterator[Floats]:
+    problem, options = training.problem, training.options
+    for fold, more in enumerate(ridges):
+        rest = without_rows(training.snapshot, problem.sampled, training.folds.of_rows == fold)
+        yield minimise_paper(
+            *rest, problem.basis, penalty + np.diag(more), options, _FOLD_GAP
+        ).point
 
 
 def _linear_fit(training: Training) -> Tuned:

@@ -14,8 +14,6 @@ from sketchfit.solver.objectives.matrices import gram
 from sketchfit.solver.objectives.newton import Line, Minimum, minimise
 from sketchfit.utils.arrays import Floats
 
-_GAP = 1e-6  # the rounding's last share of the objective, which bounds the distance to its minimum
-
 
 def clipped_loss(smooth: LogisticLoss, levels: Sequence[Block], kept: int, point: Floats) -> float:
     value, _ = smooth.along(point, point)(0)
@@ -25,18 +23,21 @@ def clipped_loss(smooth: LogisticLoss, levels: Sequence[Block], kept: int, point
     return value
 
 
-def minimise_clipped(smooth: LogisticLoss, levels: Sequence[Block], kept: int) -> Minimum:
+def minimise_clipped(
+    smooth: LogisticLoss, levels: Sequence[Block], kept: int, last_gap: float
+) -> Minimum:
+    """It ends within about `last_gap` of the minimum, as a share of the objective."""
     width = len(smooth.penalty)
     buckets = sum(len(level.weights) for level in levels)
     point = np.zeros(width + len(levels))
     rounding = clipped_loss(smooth, levels, kept, point[:width]) / buckets
     while True:
         gap = rounding * buckets / clipped_loss(smooth, levels, kept, point[:width])
-        tolerance = 1e-10 if gap <= _GAP else 1e-4 * min(gap, 1)
+        tolerance = 1e-10 if gap <= last_gap else 1e-4 * min(gap, 1)
         point, hessian, converged = minimise(
             _Rounded(smooth, levels, kept, rounding), point, tolerance
         )
-        if gap <= _GAP:
+        if gap <= last_gap:
             return Minimum(point[:width], hessian[:width, :width], converged)
         rounding /= 10
 
