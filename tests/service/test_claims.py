@@ -54,3 +54,15 @@ def test_the_service_names_values_that_it_rounds_to_zero(deploy):
     service.start()
     service.send((id, {"label": id % 2, "features": {"molar": id * 1e-16}}) for id in range(100))
     assert "'molar' are too small" in service.caught_up().warnings[0]
+
+
+def test_evaluate_reads_labels_as_the_services_settings_say(deploy, tmp_path):
+    source = {"format": "flat", "label": "state", "positive": "gone", "skip_unlabelled": True}
+    service = deploy(["a"], input=source)
+    rows = [{"a": id % 7, "state": "gone" if id % 4 == 0 else "here"} for id in range(100)]
+    service.start()
+    service.send(enumerate(rows))
+    service.caught_up()
+    path = write(tmp_path / "new.csv", [*rows, {"a": 1, "state": None}])
+    found = json.loads(run("evaluate", service.path, path, "--json").stdout)
+    assert (found["rows"], found["positives"]) == (100, 25)
